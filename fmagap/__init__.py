@@ -1,0 +1,1 @@
+"""The FM-index of alignment with gaps."""

@@ -1,0 +1,92 @@
+"""Machine instructions that Numba lacks, and bit helpers for kernels."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .jit import inline
+
+ZERO = np.uint64(0)
+ONE = np.uint64(1)
+
+
+@intrinsic
+def _popcount(context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def _trailing_zeros(context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.Constant(ir.IntType(1), 0))
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        int32 = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, into_all_caches, as_data = int32(0), int32(3), int32(1)
+        builder.call(function, [address, for_reading, into_all_caches, as_data])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate
+
+
+# Callers pass no typing context, so the definitions above do not describe the calls.
+popcount: Any = _popcount  # (word)
+trailing_zeros: Any = _trailing_zeros  # (word)
+prefetch: Any = _prefetch  # (array, flat index); never faults
+
+
+@inline
+def bit(place: int) -> np.uint64:
+    """The word with only bit `place % 64` set."""
+    return ONE << np.uint64(place & 63)
+
+
+@inline
+def bits_below(place: int) -> np.uint64:
+    return bit(place) - ONE
+
+
+@inline
+def has_bit(words: np.ndarray, place: int) -> bool:
+    return (words[np.uint64(place >> 6)] & bit(place)) != ZERO
+
+
+@inline
+def set_bit(words: np.ndarray, place: int) -> None:
+    words[np.uint64(place >> 6)] |= bit(place)
+
+
+@inline
+def lowest_member(words: np.ndarray) -> int:
+    """The lowest set bit, or -1."""
+    for word in range(len(words)):
+        if words[word]:
+            return 64 * word + trailing_zeros(words[word])
+    return -1
+
+
+@inline
+def first_at_least(values: np.ndarray, wanted: int) -> int:
+    """The place of the first sorted value that is not below `wanted`."""
+    low, size = 0, len(values)
+    while size > 1:
+        half = size >> 1
+        low += half * (values[np.uint64(low + half - 1)] < wanted)
+        size -= half
+    return low + (size == 1 and values[low] < wanted)
