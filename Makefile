@@ -1,0 +1,42 @@
+# Every target does its own set-up, in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# GRCh37 20:1,004,143-1,004,167, with the A of rs149071029 in the middle.
+DEMO_PATTERN := CAGACAGGTTGAATATCCCTTATCT
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/.installed
+	$(BIN)/fmagap build examples/reference.fa.gz examples/calls.vcf.gz -o demo.fma --force
+	$(BIN)/fmagap locate demo.fma $(DEMO_PATTERN)
+	$(BIN)/fmagap locate demo.fma $(DEMO_PATTERN) --by-locus --mismatches 1
+
+test: lint
+	$(BIN)/pytest -n 2
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/core -m bounds
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# make bench [REF=ref.fa VCF=calls.vcf.gz] [ARGS=...]
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks $(if $(REF),--reference "$(REF)") $(if $(VCF),--vcf "$(VCF)") $(ARGS)
+
+clean:
+	rm -rf $(VENV) demo.fma build dist fmagap.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fmagap needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@ $(VENV)/.installed
