@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 from ..cohort import Contig
 
+MAX_PLOIDY = 255
+
 
 class Scratch(Protocol):
     """Where staged blobs wait. Keys are the caller's prefix, then digits, letters and dashes."""
