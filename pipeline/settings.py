@@ -41,12 +41,15 @@ class Settings:
         given = {name: value for name, value in options.items() if value is not None}
         return replace(self, **{name: _checked(name, value) for name, value in given.items()})
 
+    def remembered(self) -> dict[str, Any]:
+        """What the manifest keeps for `add`. The samples and the ploidy file name people."""
+        kept = ("sample_rate", "batch_size", "strict", "pass_only", "skip_ref_mismatches")
+        contigs = sorted(set(self.contigs)) if self.contigs else None
+        return {name: getattr(self, name) for name in kept} | {"contigs": contigs}
+
 
 CLUSTER_KEYS = ("workers", "memory_limit", "scheduler", "worker_timeout", "slurm")
 BUILD_KEYS = tuple(field.name for field in fields(Settings) if field.name not in CLUSTER_KEYS)
-
-# Kept in the manifest for `add`. The samples and the ploidy file name people, so they are not.
-REMEMBERED = ("sample_rate", "batch_size", "contigs", "strict", "pass_only", "skip_ref_mismatches")
 
 _HIGHEST = {"sample_rate": 2**16, "batch_size": 2**31, "workers": 10_000, "worker_timeout": 2**31}
 
@@ -69,9 +72,9 @@ def load_config(path: PathLike) -> dict[str, Any]:
     return options
 
 
-def resolve(config: PathLike | None, options: Mapping[str, Any], base: Settings) -> Settings:
-    """`base`, overridden by the file, overridden by the keywords."""
-    return base.override(load_config(config) if config else {}).override(options)
+def resolve(config: PathLike | None, options: Mapping[str, Any]) -> Settings:
+    """The defaults, overridden by the file, overridden by the keywords."""
+    return Settings().override(load_config(config) if config else {}).override(options)
 
 
 def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,10 @@ _OURS = b'"format":"%s"' % FORMAT_NAME.encode()
 _VERSION = re.compile(rb'"format_version":\s*(\d{1,9})')
 
 
+class NotAnIndexError(StoreError):
+    """The place holds someone else's files."""
+
+
 def group_document(attributes: dict[str, Any]) -> bytes:
     return compact_json({"zarr_format": 3, "node_type": "group", "attributes": attributes})
 
@@ -40,7 +44,7 @@ def read_manifest(store: Store) -> Manifest:
 def load_manifest(store: Store, data: bytes | None) -> Manifest:
     """Check and parse what `store` has under MANIFEST."""
     if data is None or not (_OURS in data[:200] or has_our_groups(store)):
-        raise _no_index(store)
+        raise _no_index(store, data)
     sealed = seal_of(data) is not None
     version = _VERSION.search(data)
     if version and int(version[1]) > FORMAT_VERSION:
@@ -74,14 +78,15 @@ def is_unfinished(store: Store) -> bool:
     return store.get(UNFINISHED) == UNFINISHED_TEXT or set(store.children()) <= {LOCK, WORK}
 
 
-def _no_index(store: Store) -> StoreError:
+def _no_index(store: Store, data: bytes | None) -> StoreError:
     if not store.children():
         return StoreError(f"there is no index at {store.location}")
-    if is_unfinished(store):
+    # A first build may have committed since the manifest was looked for.
+    if data is None and (is_unfinished(store) or store.get(MANIFEST) is not None):
         return StoreError(
             f"{store.location} is unfinished: its build is still running, or was stopped; "
             "the same `fmagap build` resumes it"
         )
     if has_our_groups(store):
         return DamagedIndexError(f"{store.location} is damaged: {MANIFEST} is missing; {REPAIR}")
-    return StoreError(f"{store.location} is not an fmagap index")
+    return NotAnIndexError(f"{store.location} is not an fmagap index")
