@@ -1,0 +1,1 @@
+"""Measures fmagap against its targets and its peers. See docs/benchmarks.md."""
