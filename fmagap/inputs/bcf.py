@@ -12,14 +12,13 @@ from .files import CHUNK_BYTES, FilePath, shown_path
 def bcf_as_text(path: FilePath, chunks: Iterator[bytes]) -> Generator[bytes, None, None]:
     """htslib gets the inflated bytes through a pipe, so it never looks for an index."""
     reading, writing = os.pipe()
+    fault = None
     with ThreadPoolExecutor(1) as thread:
         feeding = thread.submit(_feed, chunks, writing)
         try:
             yield from _records_as_text(reading)
         except (OSError, ValueError, NotImplementedError) as error:
             fault = InputError(f"{shown_path(path)} is cut off or corrupt: {error}")
-        else:
-            fault = None
         finally:
             os.close(reading)
         feeding.result()
@@ -38,7 +37,7 @@ def _records_as_text(descriptor: int) -> Iterator[bytes]:
 
     verbosity = pysam.set_verbosity(0)
     try:
-        with pysam.VariantFile(descriptor) as records:  # type: ignore[arg-type]
+        with pysam.VariantFile(descriptor) as records:
             lines, size = [str(records.header)], 0
             for record in records:
                 lines.append(str(record))

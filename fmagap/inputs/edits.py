@@ -160,9 +160,9 @@ def _copy_spans(
 def _compare(replacements: Replacements, one: int, other: int) -> int:
     letters, firsts, lengths = replacements.letters, replacements.firsts, replacements.lengths
     for at in range(min(lengths[one], lengths[other])):
-        difference = np.int64(letters[firsts[one] + at]) - np.int64(letters[firsts[other] + at])
-        if difference:
-            return difference
+        mine, theirs = letters[firsts[one] + at], letters[firsts[other] + at]
+        if mine != theirs:
+            return -1 if mine < theirs else 1
     return lengths[one] - lengths[other]
 
 

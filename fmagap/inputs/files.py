@@ -25,6 +25,7 @@ _DECOMPRESSORS: dict[bytes, Any] = {
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
+_CORRUPTION: Any = (OSError, isal_zlib.IsalError, lzma.LZMAError)
 _ARCHIVES = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with Zstandard"}
 _ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -87,7 +88,7 @@ def byte_chunks(path: FilePath) -> Generator[bytes, None, None]:
                 yield chunk
     except EOFError:
         raise InputError(f"{name} is cut off: its compressed data is truncated") from None
-    except (OSError, isal_zlib.error, lzma.LZMAError) as error:
+    except _CORRUPTION as error:
         raise InputError(f"{name} is corrupt: it does not decompress ({error})") from None
 
 
@@ -117,7 +118,7 @@ def as_text(chunks: Iterator[bytes], name: str) -> Generator[bytes, None, None]:
 
 
 def whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    """The same text, cut only after line ends, and with a last one."""
+    """The same text, cut only after line ends. A last line that has none comes by itself."""
     waiting: list[bytes | memoryview] = []
     for chunk in chunks:
         end = chunk.rfind(b"\n") + 1
@@ -128,7 +129,7 @@ def whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
             waiting = []
         waiting.append(chunk[end:])
     if any(waiting):
-        yield b"".join([*waiting, b"\n"])
+        yield b"".join(waiting)
 
 
 def decode_name(name: bytes, where: str) -> str:

@@ -97,7 +97,7 @@ def _number(text: np.ndarray, at: int) -> tuple[int, int]:
     """The digits' value, and their end."""
     value = 0
     while _ZERO <= text[np.uint64(at)] <= _ZERO + 9:
-        value = min(10 * value + np.int64(text[np.uint64(at)]) - _ZERO, _HUGE)
+        value = min(10 * value + text[np.uint64(at)] - _ZERO, _HUGE)
         at += 1
     return value, at
 

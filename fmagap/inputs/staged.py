@@ -1,7 +1,7 @@
 """The options of reading, and the small summaries that staging a file leaves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 from ..cohort import Contig
@@ -56,7 +56,7 @@ class StagedReference:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "StagedReference":
-        return cls(**fields | {"contigs": [Contig(*contig) for contig in fields["contigs"]]})
+        return replace(cls(**fields), contigs=[Contig(*row) for row in fields["contigs"]])
 
 
 class CalledContig(NamedTuple):
@@ -87,4 +87,4 @@ class StagedCalls:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "StagedCalls":
-        return cls(**fields | {"contigs": [CalledContig(*row) for row in fields["contigs"]]})
+        return replace(cls(**fields), contigs=[CalledContig(*row) for row in fields["contigs"]])

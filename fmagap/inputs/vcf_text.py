@@ -32,8 +32,31 @@ def open_vcf(path: FilePath) -> tuple[Header, Iterator[bytes]]:
     head, text = files.peek(files.as_text(chunks, file))
     if head.strip() and not head.lstrip().startswith(b"#"):
         raise _not_vcf(file, head)
-    header, pieces = _read_header(files.whole_lines(text, file), file)
+    header, pieces = _read_header(_with_last_line_end(files.whole_lines(text, file), file), file)
     return header._replace(is_binary=is_binary), pieces
+
+
+def _with_last_line_end(pieces: Iterator[bytes], file: str) -> Iterator[bytes]:
+    """`0|1` cut to `0` is still a genotype, so compare an unended line with the one before it."""
+    before = b""
+    for piece in pieces:
+        if not piece.endswith(b"\n"):
+            (contig, ploidy), (same, usual) = _last_call(piece), _last_call(before)
+            if contig == same and 0 < ploidy < usual:
+                raise InputError(
+                    f"{file} seems to be cut off in its last genotype; if it is whole, "
+                    "end it with a line break"
+                )
+            piece += b"\n"
+        yield piece
+        before = piece
+
+
+def _last_call(piece: bytes) -> tuple[bytes, int]:
+    """The last line's CHROM, and the number of alleles in its last column; 0 for a lone `.`."""
+    columns = piece.rstrip().rpartition(b"\n")[2].split(b"\t")
+    alleles = re.findall(rb"[^|/]+", columns[-1].partition(b":")[0])
+    return columns[0], 0 if alleles == [b"."] else len(alleles)
 
 
 def _read_header(pieces: Iterator[bytes], file: str) -> tuple[Header, Iterator[bytes]]:
