@@ -134,7 +134,7 @@ def _plan(
         return assembly
     assembly.check_reference_fits()
     # With no manifest to go by, the shards' names show whether these are the index's own inputs.
-    if writer.damage and not force and not writer.shards_at_start <= set(assembly.plan()):
+    if writer.damage and not force and writer.shards_at_start not in (set(), set(assembly.plan())):
         raise StoreError(
             f"{writer.store.location} has a damaged manifest, and shards of other inputs or "
             "settings; use --force to replace it"

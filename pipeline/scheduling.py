@@ -119,6 +119,8 @@ class Scheduler:
         return True
 
     def _roomiest(self, task: Task, running: dict[Future, tuple[Task, str]]) -> str | None:
+        if len(running) >= self.threads:
+            return None
         workers = self.workers
         threads = {address: worker.threads for address, worker in workers.items()}
         memory = {address: worker.memory for address, worker in workers.items()}

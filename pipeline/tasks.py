@@ -7,7 +7,7 @@ import pickle
 import resource
 import sys
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Job:
 class Ticket:
     """Stands for a job in a task, since a job's lists of samples and contigs can be long."""
 
-    work: WorkArea
+    work: WorkArea = field(compare=False)
     digest: str
 
     @classmethod
@@ -78,12 +78,6 @@ class Ticket:
         data = pickle.dumps(job)
         job.work.put("job", data)
         return cls(job.work, hashlib.sha256(data).hexdigest())
-
-    def __hash__(self) -> int:
-        return hash(self.digest)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Ticket) and other.digest == self.digest
 
 
 @functools.lru_cache(maxsize=1)
@@ -164,9 +158,9 @@ def shard_name(alignment: Alignment, sample_rate: int) -> str:
     """A digest of all that decides a shard's contents, and of nothing else."""
     arrays = (alignment.text, alignment.contig_lengths, *alignment.edits, alignment.present)
     shape = [FORMAT_VERSION, sample_rate, alignment.haplotypes, *(a.size for a in arrays)]
-    digest = hashlib.sha256(np.array(shape, np.int64))
+    digest = hashlib.sha256(np.array(shape, np.int64).data)
     for array in arrays:
-        digest.update(array.reshape(-1))
+        digest.update(array.reshape(-1).data)
     return digest.hexdigest()[:32]
 
 
@@ -211,7 +205,7 @@ def _save_edits(work: WorkArea, name: str, edits: Edits) -> None:
 
 def _load_edits(work: WorkArea, name: str) -> Edits:
     with np.load(io.BytesIO(work.get(f"edits-{name}")), allow_pickle=False) as archive:
-        return Edits(*(np.require(array, requirements="CW") for array in archive.values()))
+        return Edits(*(np.require(array, requirements=["C", "W"]) for array in archive.values()))
 
 
 def _finished(outcome: Outcome, record: ShardRecord, started: float) -> Outcome:

@@ -1,6 +1,5 @@
 """The real programs, as processes on loopback."""
 
-import os
 import socket
 import subprocess
 import sys
@@ -67,12 +66,11 @@ class DaskProcesses:
         self.scheduler = self._start("scheduler", "--port", port)
         self.client = Client(self.address, timeout=120, set_as_default=False)
 
-    def add_workers(self, count=1, memory="2GB", environment=None):
+    def add_workers(self, count=1, memory="2GB"):
         options = ["--no-nanny", "--nthreads", 1, "--memory-limit", memory]
         names = [f"worker{len(self.processes) + number}" for number in range(count)]
         new = {
-            name: self._start("worker", self.address, "--name", name, *options, env=environment)
-            for name in names
+            name: self._start("worker", self.address, "--name", name, *options) for name in names
         }
         wait_for(lambda: set(names) <= self._addresses().keys())
         self.workers |= {self._addresses()[name]: process for name, process in new.items()}
@@ -94,14 +92,12 @@ class DaskProcesses:
         workers = self.client.scheduler_info(n_workers=-1)["workers"]
         return {worker["name"]: address for address, worker in workers.items()}
 
-    def _start(self, *arguments, env=None):
+    def _start(self, *arguments):
         folder = self.folder / f"process{len(self.processes)}"
         folder.mkdir()
         loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", "dask", *map(str, arguments), *loopback]
-        # The tests' own functions run on the workers too.
-        environment = {**os.environ, "PYTHONPATH": str(HERE), **(env or {})}
         with open(folder / "log", "w") as log:
-            process = subprocess.Popen(command, cwd=folder, stderr=log, env=environment)
+            process = subprocess.Popen(command, cwd=folder, stderr=log)
         self.processes.append(process)
         return process
