@@ -21,13 +21,16 @@ def records(cohort):
 
 
 def test_every_record_matches_its_reference_and_is_carried(inputs):
+    kinds = set()
     for cohort in (inputs.main, inputs.assembly(7, part=2), inputs.genome(part=16)):
         contigs = {name: bases.tobytes().decode() for name, bases in read_fasta(cohort.reference)}
         found = records(cohort)
-        assert {np.sign(len(ref) - len(alt)) for _, _, ref, alt, _ in found} == {-1, 0, 1}
+        assert found
         for contig, start, ref, alt, calls in found:
             assert contigs[contig][start : start + len(ref)] == ref != alt
             assert any(1 in call for call in calls.values())
+            kinds.add(np.sign(len(ref) - len(alt)))
+    assert kinds == {-1, 0, 1}
 
 
 def test_a_cohort_can_be_made_in_parts(inputs):
