@@ -90,3 +90,33 @@ def first_at_least(values: np.ndarray, wanted: int) -> int:
         low += half * (values[np.uint64(low + half - 1)] < wanted)
         size -= half
     return low + (size == 1 and values[low] < wanted)
+
+
+@inline
+def read_field(words: np.ndarray, number: int, width: int) -> int:
+    """Read from fields of `width` bits, packed end to end with a spare word after them."""
+    place = number * width
+    word, shift = np.uint64(place >> 6), np.uint64(place & 63)
+    spill = (words[word + ONE] << ONE) << (np.uint64(63) - shift)
+    return int(np.int64(((words[word] >> shift) | spill) & bits_below(width)))
+
+
+@inline
+def write_field(words: np.ndarray, number: int, width: int, value: int) -> None:
+    """Fill a field that is still zero."""
+    place = number * width
+    word, shift = np.uint64(place >> 6), np.uint64(place & 63)
+    words[word] |= np.uint64(value) << shift
+    words[word + ONE] |= (np.uint64(value) >> ONE) >> (np.uint64(63) - shift)
+
+
+def empty_fields(count: int, width: int) -> np.ndarray:
+    return np.zeros(count * width // 64 + 2, np.uint64)
+
+
+def empty_lines(count: int) -> np.ndarray:
+    """Zeroed cache lines of eight words, flat. Large ones start on a huge page."""
+    boundary = 2**21 if count * 64 >= 2**21 else 64
+    words = np.zeros(count * 8 + boundary // 4, np.uint64)
+    first = -words.ctypes.data % boundary // 8
+    return words[first : first + count * 8]

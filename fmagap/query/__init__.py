@@ -1,0 +1,1 @@
+"""Search, locate and extract in one shard; then the fan-out and the merge."""
