@@ -38,8 +38,6 @@ def stage_alignment(
         if len(names) <= number * blobs.SLICE_SAMPLES:
             break
         digest.update(blobs.put_arrays(scratch, f"{key}-e{number}", merger.finish()))
-    if not names:
-        raise InputError(f"{file} has only one row; an alignment needs the reference and another")
     digest.update(json.dumps(names).encode())
     contigs, haploid = [CalledContig(contig, 0, 1, len(bases), 0, [])], "01" * len(names)
     return reference, StagedCalls(file, key, names, contigs, [haploid], digest.hexdigest(), True)

@@ -1,7 +1,8 @@
 """Arrays to and from the scratch area, with a checksum, since a resumed build trusts them."""
 
 import hashlib
-import io
+import json
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,17 +29,17 @@ def get_bytes(scratch: Scratch, key: str) -> memoryview:
 
 def put_arrays(scratch: Scratch, key: str, arrays: Sequence[np.ndarray]) -> bytes:
     """Returns a digest of the arrays."""
-    buffer = io.BytesIO()
-    for array in arrays:
-        np.save(buffer, array, allow_pickle=False)
-    data = zstd.compress(buffer.getbuffer(), 1)
+    # Not np.save: its reader parses Python, which is slow, and not thread-safe in some versions.
+    layout = json.dumps([(array.dtype.str, array.shape) for array in arrays]).encode()
+    data = zstd.compress(b"".join([layout, b"\n", *(array.tobytes() for array in arrays)]), 1)
     put_bytes(scratch, key, data)
     return hashlib.sha256(data).digest()
 
 
 def get_arrays(scratch: Scratch, key: str) -> list[np.ndarray]:
     data = zstd.decompress(get_bytes(scratch, key))
-    buffer, arrays = io.BytesIO(data), []
-    while buffer.tell() < len(data):
-        arrays.append(np.load(buffer, allow_pickle=False))
+    at, arrays = data.index(b"\n") + 1, []
+    for dtype, shape in json.loads(data[:at]):
+        arrays.append(np.frombuffer(data, dtype, math.prod(shape), at).reshape(shape).copy())
+        at += arrays[-1].nbytes
     return arrays

@@ -6,6 +6,7 @@ import io
 import itertools
 import lzma
 import os
+import re
 import sys
 from collections.abc import Generator, Iterator
 from typing import Any
@@ -25,6 +26,7 @@ _DECOMPRESSORS: dict[bytes, Any] = {
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
+_CONTROL = re.compile(rb"[\x00-\x1f\x7f]")
 _CORRUPTION: Any = (OSError, isal_zlib.IsalError, lzma.LZMAError)
 _ARCHIVES = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with Zstandard"}
 _ENCODINGS = {
@@ -132,11 +134,18 @@ def whole_lines(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
         yield b"".join(waiting)
 
 
-def decode_name(name: bytes, where: str) -> str:
+def decode(text: bytes, where: str) -> str:
     try:
-        return name.decode()
+        return text.decode()
     except UnicodeDecodeError:
-        raise InputError(f"{where}: {quote(name)} is not UTF-8; save the file as UTF-8") from None
+        raise InputError(f"{where}: {quote(text)} is not UTF-8; save the file as UTF-8") from None
+
+
+def decode_name(name: bytes, where: str) -> str:
+    """Any name will do that can stand in a line of output."""
+    if _CONTROL.search(name):
+        raise InputError(f"{where}: the name {quote(name)} has a control character")
+    return decode(name, where)
 
 
 def quote(text: bytes, limit: int = 40) -> str:

@@ -100,13 +100,14 @@ def list_some(names: Sequence[str], limit: int = 5) -> str:
 def _refuse_repeated_files(calls: Sequence[StagedCalls]) -> None:
     if not calls:
         raise InputError("no file of calls was given")
-    seen: dict[str, StagedCalls] = {}
-    for file in calls:
+    seen: dict[str, int] = {}
+    for number, file in enumerate(calls):
         # Files without records can be equal by right: one for each chromosome, say.
         has_records = any(contig.blocks for contig in file.contigs)
-        first = seen.setdefault(file.digest if has_records else file.path, file)
-        if first is not file or calls.count(file) > 1:
-            twin = "" if first.path == file.path else f", since {first.path} has the same calls"
+        first = seen.setdefault(file.digest if has_records else file.path, number)
+        if first != number:
+            other = calls[first].path
+            twin = "" if other == file.path else f", since {other} has the same calls"
             raise InputError(f"{file.path} is given twice{twin}")
 
 
@@ -128,12 +129,12 @@ def _choose_samples(
     known = dict.fromkeys(name for file in calls for name in file.samples)
     names = list(known)
     if options.samples is not None:
-        wanted = set(options.samples)
+        if not (wanted := set(options.samples)):
+            raise InputError("the list of samples is empty")
         if unknown := [name for name in options.samples if name not in known and name != first_row]:
             where = calls[0].path if len(calls) == 1 else "the call set"
             raise unknown_name("sample", unknown[0], known, where)
-        if not (names := [name for name in names if name in wanted]):
-            raise InputError("the list of samples is empty")
+        names = [name for name in names if name in wanted]
     present = {sample.name for sample in old}
     return [n for n in names if n not in present], [n for n in names if n in present]
 
@@ -144,7 +145,8 @@ def _link(
     unmatched = NOT_IN_REFERENCE if options.contigs is None else LEFT_OUT
     matches = (match_contig(contig.name, contigs) for contig in calls.contigs)
     numbers = [unmatched if match is None else contigs[match] for match in matches]
-    return Source(calls, np.array(numbers, np.int64), np.array([samples[s] for s in calls.samples]))
+    members = [samples[name] for name in calls.samples]
+    return Source(calls, np.array(numbers, np.int64), np.array(members, np.int64))
 
 
 def _refuse_unmatched(sources: list[Source], contigs: dict[str, int], samples: int) -> None:

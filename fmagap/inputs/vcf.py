@@ -20,10 +20,10 @@ BLOCK_BYTES = 1 << 26
 
 
 def stage_calls(path: FilePath, scratch: Scratch, key: str, options: Options) -> StagedCalls:
-    header, pieces = open_vcf(path)
-    stager = _Stager(shown_path(path), header, scratch, key, options)
-    for piece in pieces:
-        stager.add(piece)
+    with open_vcf(path) as (header, pieces):
+        stager = _Stager(shown_path(path), header, scratch, key, options)
+        for piece in pieces:
+            stager.add(piece)
     return stager.finish()
 
 

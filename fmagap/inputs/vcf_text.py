@@ -1,5 +1,6 @@
 """A VCF or BCF as its header's facts, followed by its records as text."""
 
+import contextlib
 import itertools
 import re
 from collections import Counter
@@ -23,17 +24,22 @@ class Header(NamedTuple):
     is_binary: bool = False
 
 
-def open_vcf(path: FilePath) -> tuple[Header, Iterator[bytes]]:
+@contextlib.contextmanager
+def open_vcf(path: FilePath) -> Iterator[tuple[Header, Iterator[bytes]]]:
     """The header, and the rest in pieces of whole lines."""
     file = files.shown_path(path)
     head, chunks = files.peek(files.byte_chunks(path))
     if is_binary := head.startswith(b"BCF\2"):
         chunks = bcf_as_text(path, chunks)
-    head, text = files.peek(files.as_text(chunks, file))
-    if head.strip() and not head.lstrip().startswith(b"#"):
-        raise _not_vcf(file, head)
-    header, pieces = _read_header(_with_last_line_end(files.whole_lines(text, file), file), file)
-    return header._replace(is_binary=is_binary), pieces
+    # A traceback would keep a BCF's feeding thread waiting, and the program from ending.
+    with contextlib.closing(chunks):
+        head, text = files.peek(files.as_text(chunks, file))
+        if head.strip() and not head.lstrip().startswith(b"#"):
+            raise _not_vcf(file, head)
+        header, pieces = _read_header(
+            _with_last_line_end(files.whole_lines(text, file), file), file
+        )
+        yield header._replace(is_binary=is_binary), pieces
 
 
 def _with_last_line_end(pieces: Iterator[bytes], file: str) -> Iterator[bytes]:

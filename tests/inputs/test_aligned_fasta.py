@@ -24,7 +24,7 @@ def naive_edits(first, row):
 def test_each_run_of_differing_columns_is_one_edit(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(blobs, "SLICE_SAMPLES", 32)
     rng = random.Random(seed)
-    rows = {f"r{n}": "".join(rng.choices("AC--", k=24)) for n in range([3, 33, 34, 65, 80][seed])}
+    rows = {f"r{n}": "".join(rng.choices("AC--", k=24)) for n in range([1, 33, 34, 65, 80][seed])}
     reading = Reading(write(tmp_path / "aligned.fa", fasta_text(rows)))
     spelled, carried = as_tuples(reading.edits), unpack(reading.edits.carriers, len(rows))
     for number, row in enumerate(rows.values()):

@@ -8,6 +8,7 @@ import lzma
 import pickle
 import random
 import textwrap
+import threading
 
 import pysam
 import pysam.bcftools
@@ -17,7 +18,7 @@ from test_consensus import random_cohort
 
 from fmagap import inputs
 from fmagap.errors import InputError, StoreError
-from fmagap.inputs import files, reference
+from fmagap.inputs import edits, files, overlaps, records, reference, tally
 
 FASTA, SAMPLES, RECORDS = random_cohort(random.Random(0), 4, [2, 2, 1, 3, 2], uneven=True)
 FASTA_TEXT, VCF_TEXT = fasta_text(FASTA), vcf_text(SAMPLES, RECORDS, FASTA)
@@ -68,8 +69,8 @@ def clean(tmp_path, fasta):
 
 def part_of(folder, name, samples=SAMPLES, wanted=lambda contig, position: True):
     rows = [row for row in map(str.split, RECORDS) if wanted(row[0], int(row[1]))]
-    records = [" ".join(row[:5] + [row[5 + SAMPLES.index(s)] for s in samples]) for row in rows]
-    return write(folder / f"{name}.vcf", vcf_text(samples, records))
+    lines = [" ".join(row[:5] + [row[5 + SAMPLES.index(s)] for s in samples]) for row in rows]
+    return write(folder / f"{name}.vcf", vcf_text(samples, lines))
 
 
 @pytest.mark.parametrize("chunk", [7, files.CHUNK_BYTES])
@@ -186,6 +187,16 @@ def test_a_cut_uncompressed_bcf_is_refused(tmp_path, fasta):
             Reading(fasta, write(tmp_path / "bad.bcf", gzip.decompress(whole)[:-cut]))
 
 
+def test_a_refused_bcf_names_the_record_and_leaves_no_thread(tmp_path, fasta, monkeypatch):
+    monkeypatch.setattr("fmagap.inputs.bcf.CHUNK_BYTES", 100)
+    text = vcf_text(SAMPLES, [RECORDS[0], "c0 1 A X . 1 1 1 1", *RECORDS * 500], FASTA)
+    calls, threads = write(tmp_path / "bad.bcf", bcf(text, tmp_path)), set(threading.enumerate())
+    with pytest.raises(InputError) as refusal:
+        Reading(fasta, calls)
+    assert set(threading.enumerate()) <= threads
+    assert "bad.bcf, record 2: ALT 'X'" in str(refusal.value)
+
+
 def test_a_cut_last_line_is_refused(tmp_path, fasta):
     text = vcf_text(["a", "b", "c"], [f"c0 1 {FASTA['c0'][0]} T 0|1 1|0 1|1"] * 2)
     line = text.splitlines()[-1]
@@ -230,6 +241,7 @@ def one_record(record):
         (VCF_TEXT.replace("\t", " "), "with tabs between"),
         (VCF_TEXT + VCF_TEXT, "a header line stands among the records"),
         (vcf_text([], []), "no samples"),
+        (vcf_text(["a\0"], []), "has a control character"),
         (vcf_text(["a", "a"], []), "'a' has 2 columns"),
         (one_record("c0 1 A C FORMAT=DP 1 2"), "none of its records has a GT"),
         (one_record("c0 1 A C 0|1"), "line 8: 10 tab-separated columns where the header has 11"),
@@ -325,8 +337,6 @@ def test_a_damaged_blob_is_noticed(clean):
 
 
 def test_reading_needs_no_kernel_beyond_those_compiled_ahead(tmp_path, clean):
-    from fmagap.inputs import edits, overlaps, records, tally
-
     inputs.compile_kernels()
     Reading(write(tmp_path / "aligned.fa", ">a\nA-C\n>b\nAGT\n>c\nA-C\n"))
     found = [v for module in (edits, overlaps, records, tally) for v in vars(module).values()]

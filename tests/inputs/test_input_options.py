@@ -1,6 +1,8 @@
 """Skips, ploidy, the choice of samples and contigs, and names."""
 
 import json
+import re
+from pathlib import Path
 
 import pytest
 from reading import Reading, as_tuples, fasta_text, vcf_text, write
@@ -86,6 +88,15 @@ def test_edits_are_trimmed_joined_and_clipped(records, edits, read):
     assert as_tuples(read(records, ["s"], {"c": BASES, "next": BASES}).edits) == edits
 
 
+def test_the_overlap_examples_of_the_docs(read):
+    page = (Path(__file__).parents[2] / "docs" / "inputs.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (\d) `(\w+)>(\w+)` \| (\d) `(\w+)>(\w+)` \| `(\w+)`", page, re.M)
+    assert len(rows) == 5
+    for row in rows:
+        records = [f"c {' '.join(record)} 1" for record in (row[:3], row[3:6])]
+        assert read(records, ["s"], {"c": "ACGT"}).sequences()["s#1#c"] == row[6]
+
+
 def test_a_long_insertion(read):
     inserted = "GATTACA" * 1_000_000
     assert as_tuples(read([f"c 1 A A{inserted} 0 1"]).edits) == [(2, 2, inserted)]
@@ -129,7 +140,9 @@ def test_a_set_ploidy_overrides_and_counts_what_it_drops(other, read):
 def test_ploidy_file(tmp_path):
     text = "# sexes\nsample\tcontig\tploidy\n\na b\tY\t0\n #c  X 1 \n"
     assert inputs.read_ploidy(write(tmp_path / "p", text)) == [("a b", "Y", 0), ("#c", "X", 1)]
-    for bad in ("a Y", "a Y -1", "a Y 256", "a X 2"):
+    for line in ('"a, b"\t"Y"\t"1"', '"a, b",Y,1.0,', "a, b;Y;1", "a, b Y\t1"):
+        assert inputs.read_ploidy(write(tmp_path / "p", line)) == [("a, b", "Y", 1)]
+    for bad in ("a Y", "a Y -1", "a Y 1.5", "a Y 256", "a X 2"):
         with pytest.raises(InputError, match="p, line 2: "):
             inputs.read_ploidy(write(tmp_path / "p", f"a X 1\n{bad}\n"))
     with pytest.raises(InputError, match="lists no names"):

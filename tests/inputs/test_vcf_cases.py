@@ -5,7 +5,10 @@ from pathlib import Path
 import pytest
 from reading import Reading, vcf_text, write
 
+import fmagap
+import fmagap_pipeline
 from fmagap.errors import InputError
+from fmagap_pipeline.cluster import local_client
 
 CORPUS = tomllib.loads(Path(__file__).with_name("cases.toml").read_text())
 ACCEPTED = {name: case for name, case in CORPUS["case"].items() if "expected" in case}
@@ -30,12 +33,24 @@ def expected_of(case):
     return sequences
 
 
+@pytest.fixture(scope="module")
+def client():
+    with local_client(1) as client:
+        yield client
+
+
 @pytest.mark.parametrize("name", ACCEPTED)
-def test_case_gives_its_haplotypes(name, tmp_path):
-    assert Reading(*files_of(ACCEPTED[name], tmp_path)).sequences() == expected_of(ACCEPTED[name])
+def test_case_gives_its_haplotypes(name, tmp_path, client):
+    (fasta, calls), expected = files_of(ACCEPTED[name], tmp_path), expected_of(ACCEPTED[name])
+    assert Reading(fasta, calls).sequences() == expected
+    fmagap_pipeline.build(fasta, [calls], tmp_path / "index", client=client)
+    with fmagap.open(tmp_path / "index") as index:
+        assert {name: index.extract(name) for name in index.sequences()} == expected
 
 
 @pytest.mark.parametrize("name", REFUSED)
-def test_case_is_refused(name, tmp_path):
+def test_case_is_refused(name, tmp_path, client):
+    fasta, calls = files_of(REFUSED[name], tmp_path)
     with pytest.raises(InputError, match=f"in.vcf.*{REFUSED[name]['refused']}"):
-        Reading(*files_of(REFUSED[name], tmp_path))
+        fmagap_pipeline.build(fasta, [calls], tmp_path / "index", client=client)
+    assert not (tmp_path / "index").exists()
