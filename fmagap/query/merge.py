@@ -160,7 +160,8 @@ def _unite(
             sets[locus, 0] |= carriers[site, 0] & ONE  # the reference is bit 0 everywhere
             for word in range(carriers.shape[1]):
                 members = carriers[site, word] & ~np.uint64(word == 0)
-                if low := members << shift:
+                low, high = members << shift, members >> ONE >> (np.uint64(63) - shift)
+                if low:
                     sets[locus, first + word] |= low
-                if high := members >> ONE >> (np.uint64(63) - shift):
+                if high:
                     sets[locus, first + word + 1] |= high
