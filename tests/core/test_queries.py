@@ -15,6 +15,7 @@ from cohorts import (
     substrings_and_mosaics,
 )
 
+from fmagap import DamagedIndexError
 from fmagap.construct import anchors
 from fmagap.query import loaded, search, searcher, stream, walk
 
@@ -92,14 +93,15 @@ def test_the_scan_sees_a_search_that_does_not_narrow_z(monkeypatch):
     assert not all(counts_are_right(monkeypatch, seed) for seed in range(10))
 
 
-def test_the_scan_sees_a_build_without_anchor_step_2(monkeypatch):
+def test_a_build_without_anchor_step_2_does_not_load(monkeypatch):
     # CG is the anchor of the first edit, and the second edit makes another.
     cohort = Cohort(["AACGTTATCAATGGAT"], [[[]], [[(4, 5, "A")]], [[(9, 10, "G")]]])
     patterns = substrings_and_mosaics(cohort, 0)
     expected = counts_of(scan_rows(cohort, patterns), patterns)
     assert open_in_memory(monkeypatch, cohort, sample_rate=1).count(patterns).tolist() == expected
     monkeypatch.setattr(anchors, "unique_in_everyone", lambda _, __, lengths, *rest: lengths)
-    assert open_in_memory(monkeypatch, cohort, sample_rate=1).count(patterns).tolist() != expected
+    with pytest.raises(DamagedIndexError, match="its rows do not add up"):
+        open_in_memory(monkeypatch, cohort, sample_rate=1).count(patterns)
 
 
 @pytest.mark.parametrize("mismatches", [0, 1, 2, 4])
