@@ -3,15 +3,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-# GRCh37 20:1,004,143-1,004,167, with the A of rs149071029 in the middle.
-DEMO_PATTERN := CAGACAGGTTGAATATCCCTTATCT
+# GRCh37 20:1,163,403-1,163,424, ending in the T of rs150063007.
+DEMO_PATTERN := CCGCTGAAGGATACTGACTTAT
 
 .PHONY: demo test lint bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/fmagap build examples/reference.fa.gz examples/calls.vcf.gz -o demo.fma --force
 	$(BIN)/fmagap locate demo.fma $(DEMO_PATTERN)
-	$(BIN)/fmagap locate demo.fma $(DEMO_PATTERN) --by-locus --mismatches 1
+	$(BIN)/fmagap locate demo.fma $(DEMO_PATTERN) --by-locus
 
 test: lint
 	$(BIN)/pytest -n 2

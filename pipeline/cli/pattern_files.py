@@ -7,12 +7,13 @@ from typing import IO
 import numpy as np
 
 from fmagap.errors import InputError
-from fmagap.inputs import open_text
+from fmagap.inputs.files import open_text, shown_path
 from fmagap.jit import inline, kernel
 
 from .table import Strings
 
-BLOCK_BYTES = 1 << 21
+# Large, since an index that does not fit in memory is loaded anew for each block.
+BLOCK_BYTES = 1 << 23
 # Far above any pattern: it keeps a genome that is given by mistake from filling the memory.
 MAX_RECORD_BYTES = 1 << 26
 
@@ -62,7 +63,7 @@ def from_arguments(arguments: Sequence[str]) -> PatternBlock:
 
 def from_file(path: str) -> Iterator[PatternBlock]:
     """The patterns of a file, or of standard input if the path is "-"."""
-    file = "standard input" if path == "-" else path
+    file = shown_path(path)
     rest, first_line, mark = b"", 1, b""
     with open_text(path) as stream:
         at_end = False

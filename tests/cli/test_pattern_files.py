@@ -74,7 +74,7 @@ def test_odd_fasta_records(tmp_path):
     [
         ("@b\nACGT\n", "no '\\+' line"),
         ("@b\nACGT\n+\nII", "one quality for each base"),
-        ("@b\nACGT\n+\nII\n@c\nAC\n+\nII\n", "line 9: .* must start with '@'"),
+        ("@b\nACGT\n+\nII\n@c\nAC\n+\nII\n", "line 10: .* must start with '@'"),
         ("@b\nACGT\n+\nIIIII\n", "line 5: .* one quality for each base"),
         (">b\nACGT\n", "line 5: .* must start with '@'"),
     ],
