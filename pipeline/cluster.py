@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 import dask
@@ -19,7 +19,7 @@ from .workers import Needs
 _CONNECT_SECONDS = 10
 
 # Dask would serve its status pages on port 8787 of every interface.
-_NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _LEAN = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -55,28 +55,10 @@ def local_client(threads: int | None = None) -> Iterator[Client]:
             memory_limit=0,  # tasks are admitted by their memory, so Dask need not pause them
             silence_logs=logging.CRITICAL,
             dashboard_address=None,
-            scheduler_kwargs=_NO_DASHBOARD,
+            scheduler_kwargs=NO_DASHBOARD,
         )
     with cluster, _closing(Client(cluster, set_as_default=False)) as client:
         yield client
-
-
-def slurm_cluster(options: Mapping[str, Any]) -> Any:
-    """A scheduler that submits its workers as SLURM jobs. It submits none until it is scaled."""
-    try:
-        from dask_jobqueue import SLURMCluster
-    except ModuleNotFoundError:
-        raise InputError("SLURM needs dask-jobqueue; install fmagap with its slurm extra") from None
-    scheduler = {**_NO_DASHBOARD, **options.get("scheduler_options", {})}
-    if not {"host", "interface"} & scheduler.keys() and "interface" not in options:
-        raise InputError(
-            "[cluster.slurm] must say where the scheduler listens for its workers: "
-            "set interface, or scheduler_options.host"
-        )
-    try:
-        return SLURMCluster(**{**options, "scheduler_options": scheduler})
-    except (RuntimeError, TypeError, ValueError) as error:
-        raise InputError(f"[cluster.slurm]: {_first_line(error)}") from error
 
 
 @contextmanager
@@ -87,7 +69,7 @@ def remote_client(address: str) -> Iterator[Client]:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise ClusterError(
-            f"cannot reach a Dask scheduler at {address}: {_first_line(error)}"
+            f"cannot reach a Dask scheduler at {address}: {one_line(error)}"
         ) from error
     with _closing(client):
         yield client
@@ -101,21 +83,19 @@ def open_scheduler(client: Client | None, settings: Settings, needs: Needs) -> I
         if client is None and settings.scheduler:
             client = stack.enter_context(remote_client(settings.scheduler))
         elif client is None and settings.slurm is not None:
-            cluster = stack.enter_context(slurm_cluster(settings.slurm))
+            cluster = stack.enter_context(_slurm_jobs(settings.slurm, settings.workers or 1))
             client = stack.enter_context(_closing(Client(cluster, set_as_default=False)))
-            _submit_jobs(cluster, settings.workers or 1)
         elif client is None:
             client, own_process = stack.enter_context(local_client(settings.workers)), True
         yield Scheduler(client, settings, None if own_process else needs)
 
 
-def _submit_jobs(cluster: Any, jobs: int) -> None:
+def _slurm_jobs(options: Mapping[str, Any], jobs: int) -> AbstractContextManager[Any]:
     try:
-        cluster.scale(jobs=jobs)
-        cluster.sync(cluster._correct_state)  # `scale` alone would only log a refusal
-    except (OSError, RuntimeError) as error:
-        cluster.scale(jobs=0)
-        raise ClusterError(f"cannot submit SLURM jobs: {' '.join(str(error).split())}") from error
+        from .slurm import slurm_jobs
+    except ModuleNotFoundError:
+        raise InputError("SLURM needs dask-jobqueue; install fmagap with its slurm extra") from None
+    return slurm_jobs(options, jobs)
 
 
 @contextmanager
@@ -127,5 +107,5 @@ def _closing(client: Client) -> Iterator[Client]:
         client.close()
 
 
-def _first_line(error: BaseException) -> str:
-    return str(error).strip().partition("\n")[0] or type(error).__name__
+def one_line(error: BaseException) -> str:
+    return " ".join(str(error).split()) or type(error).__name__

@@ -81,7 +81,7 @@ def group_contigs(contigs: Sequence[Contig], memory: int) -> tuple[range, ...]:
     total = text_length(contigs)
     pack = max(SMALLEST_PACK, min(total // _FEWEST_PACKS, _LARGEST_PACK), total // _MOST_PACKS)
     pack = min(pack, MAX_ROWS // 4)
-    while pack > SMALLEST_PACK // 64 and not Size(pack, 2 * pack).fits(memory):
+    while pack > SMALLEST_PACK // 64 and not Size(pack, pack + pack // 2).fits(memory):
         pack //= 2
     starts, filled = [0], 0
     for number, contig in enumerate(contigs):

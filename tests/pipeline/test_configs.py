@@ -1,16 +1,18 @@
 import os
 import shlex
+import signal
 import sys
 from pathlib import Path
 
+import dask
 import psutil
 import pytest
 from populations import assert_holds, manifest_of
 
 from fmagap.errors import FmagapError, InputError
 from fmagap_pipeline import build
-from fmagap_pipeline.cluster import slurm_cluster
 from fmagap_pipeline.settings import load_config, resolve
+from fmagap_pipeline.slurm import slurm_cluster
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 LOOPBACK = next(name for name in psutil.net_if_addrs() if name.startswith("lo"))
@@ -54,18 +56,24 @@ def commands(tmp_path, monkeypatch):
     return install
 
 
-def test_slurm_jobs_build_and_are_cancelled(people, inputs, index, tmp_path, slurm, commands):
-    """Stand-ins for sbatch and scancel run the real job script on this machine."""
+def test_slurm_jobs_are_replaced_and_cancelled(people, inputs, index, slurm, commands, monkeypatch):
+    """Stand-ins for sbatch and scancel run the real job script's worker on this machine."""
+    submitted, cancelled = index.with_name("submitted"), index.with_name("cancelled")
     run_script = 'sh -c "exec $(grep dask_worker "$1")" >/dev/null 2>&1 </dev/null &'
-    commands(
-        "sbatch", f"{run_script}\necho $! >> {tmp_path}/submitted\necho Submitted batch job $!"
-    )
-    commands("scancel", f"echo $1 >> {tmp_path}/cancelled\nkill $1")
-    options = {"slurm": {**slurm, "death_timeout": 30}, "workers": 1, "worker_timeout": 120}
-    build(*inputs, index, config=CONFIGS / "slurm.toml", **options)
+    commands("sbatch", f"{run_script}\necho $! >> {submitted}\necho Submitted batch job $!")
+    commands("scancel", f"echo $1 >> {cancelled}\nkill $1")
+
+    def preempt(stage, done, total):
+        if (stage, done) == ("planning", 0):
+            os.kill(int(submitted.read_text()), signal.SIGKILL)
+
+    monkeypatch.setattr("fmagap_pipeline.slurm._RESUBMIT_SECONDS", 0.1)
+    options = {"slurm": {**slurm, "nanny": False}, "workers": 1, "worker_timeout": 120}
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "0.1s"}):
+        build(*inputs, index, config=CONFIGS / "slurm.toml", progress=preempt, **options)
     assert_holds(index, people.sequences())
-    (job,) = (tmp_path / "submitted").read_text().split()
-    assert set((tmp_path / "cancelled").read_text().split()) == {job}
+    jobs = submitted.read_text().split()
+    assert len(jobs) == 2 and set(cancelled.read_text().split()) == set(jobs)
 
 
 def test_a_refused_slurm_job_is_reported(inputs, index, slurm, commands):

@@ -16,7 +16,7 @@ HUMAN_MB = [249, 243, 198, 191, 181, 171, 159, 146, 141, 136, 135, 134]
 HUMAN_MB += [115, 107, 103, 90, 81, 78, 59, 63, 48, 51, 155, 59]
 
 
-def groups_of(lengths, memory=10**10):
+def groups_of(lengths, memory=16 * 10**9):
     contigs = [Contig(str(number), length) for number, length in enumerate(lengths)]
     groups = group_contigs(contigs, memory)
     assert [number for group in groups for number in group] == list(range(len(contigs)))
@@ -41,7 +41,7 @@ def test_a_small_genome_is_one_group():
 
 def test_packs_shrink_to_fit_in_memory():
     for group in groups_of([10_000] * 10_000, memory=50_000_000):
-        assert Size(text_length(group), 2 * text_length(group)).fits(50_000_000)
+        assert Size(text_length(group), 3 * text_length(group) // 2).fits(50_000_000)
 
 
 def test_most_rows_inverts_the_memory():
