@@ -1,7 +1,7 @@
 """Prints sequences of an index as FASTA."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from .names import escape_name
 from .regions import Region, parse_region
 
 if TYPE_CHECKING:
-    from fmagap import Index
+    from fmagap import Index, Segment
 
 LINE_BASES = 60
 PIECE_BASES = LINE_BASES << 16
@@ -51,23 +51,22 @@ class FastaWriter:
                 self._write_distinct(region, samples)
                 continue
             for segment in self._segments(region, samples):
-                self._write_header(_title(Region(segment.sequence, segment.start, segment.end)))
+                self._write_header(_title(_region_of(segment)))
                 self._write_bases(segment.bases)
 
     def _write_distinct(self, region: Region, samples: Sequence[str] | None) -> None:
         # Only digests are kept, since the region may be a chromosome.
         groups: dict[bytes, tuple[Region, list[str]]] = {}
         for segment in self._segments(region, samples):
-            first = Region(segment.sequence, segment.start, segment.end)
-            _, carriers = groups.setdefault(_digest(segment.bases), (first, []))
+            _, carriers = groups.setdefault(_digest(segment.bases), (_region_of(segment), []))
             if segment.haplotype != self._index.haplotypes[0]:
                 carriers.append(escape_name(segment.haplotype))
-        reference = _digest(next(iter(self._segments(region, None))).bases)
+        reference = _digest(next(self._segments(region, None)).bases)
         for digest, (first, carriers) in groups.items():
             facts = f" in_reference={str(digest == reference).lower()} haplotypes={len(carriers)}"
             self._write_region(_title(first), first, f"{facts} carriers={','.join(carriers)}")
 
-    def _segments(self, region: Region, samples: Sequence[str] | None) -> Iterable:
+    def _segments(self, region: Region, samples: Sequence[str] | None) -> Iterator["Segment"]:
         return self._index.extract_region(region.name, region.start, region.end, samples=samples)
 
     def _write_region(self, title: str, region: Region, description: str = "") -> None:
@@ -84,6 +83,10 @@ class FastaWriter:
     def _write_bases(self, bases: str) -> None:
         for start in range(0, len(bases), PIECE_BASES):
             self._console.write(_wrap(bases[start : start + PIECE_BASES].encode()))
+
+
+def _region_of(segment: "Segment") -> Region:
+    return Region(segment.sequence, segment.start, segment.end)
 
 
 def _title(region: Region) -> str:

@@ -49,8 +49,8 @@ class Search:
         plot = LocusPlot(picture) if picture else None
         self.console.outlive_reader = plot is not None
         writer: Any = (LocusWriter if by_locus else HitWriter)(self.console, format, self.index)
-        find = self.index.iter_loci if by_locus else self.index.iter_locate
-        options = self.options | {"max_hits": max_hits}
+        find: Any = self.index.iter_loci if by_locus else self.index.iter_locate
+        options: dict[str, Any] = self.options | {"max_hits": max_hits}
         cuts = _Cuts()
         for block in self._blocks(_MAX_CALL_PATTERNS):
             patterns = Patterns(*block.patterns)
