@@ -70,15 +70,19 @@ FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=P
 @click.option("--ropebwt3", type=FOLDER, help="Holds ropebwt3.")
 @click.option("--rlcsa", type=FOLDER, help="Holds build_rlcsa, rlcsa_test and display_test.")
 @click.option("--bowtie", type=FOLDER, help="Holds bowtie and bowtie-build, if PATH does not.")
+@click.option("--cached-peers", is_flag=True, help="Leave out peers with no index in WORK yet.")
 @click.option("--work", type=Path, default="build/benchmarks", show_default=True)
 @click.option("--scale", type=click.FloatRange(0.005, 1), default=1, help="Shrinks a trial run.")
-def main(suites: tuple[str, ...], work: Path, scale: float, **paths: Path | None) -> None:
+def main(
+    suites: tuple[str, ...], work: Path, scale: float, cached_peers: bool, **paths: Path | None
+) -> None:
     """Runs the suites, prints their tables, and saves them in WORK/results.
 
     Seeded synthetic data takes the place of each file that is not named.
     """
     pysam.set_verbosity(0)
     session = _session(work.resolve(), scale, paths)
+    session.build_peers = not cached_peers
     default = ("queries",) if "move-r" in session.programs else ("queries", "stand-in")
     names = dict.fromkeys(name for given in suites or default for name in SETS.get(given, [given]))
     try:

@@ -57,8 +57,12 @@ class Peer:
 
     @cached_property
     def folder(self) -> Path:
-        slug = re.sub(r"\W+", "-", self.name.lower()).strip("-")
-        return made_once(Path(f"{self.cohort.vcf}.peers", slug), self._build_and_note)
+        return made_once(self.path, self._build_and_note)
+
+    @property
+    def path(self) -> Path:
+        """Where the index is, or will be."""
+        return Path(f"{self.cohort.vcf}.peers", re.sub(r"\W+", "-", self.name.lower()))
 
     @property
     def _stem(self) -> Path:

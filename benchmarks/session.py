@@ -2,9 +2,11 @@
 
 import shutil
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 import fmagap
 from fmagap.query.index import Index
@@ -12,8 +14,11 @@ from fmagap.query.index import Index
 from .files import BenchmarkError, Cohort, delete, disk_bytes
 from .inputs import Inputs
 from .measure import Run, run
+from .peers import Peer
 
 MB, GB = 1e6, 1e9
+
+P = TypeVar("P", bound=Peer)
 
 
 @dataclass(frozen=True)
@@ -48,10 +53,18 @@ class Session:
     work: Path
     inputs: Inputs
     programs: dict[str, Path]  # the folder of each peer that is at hand
+    build_peers: bool = True
     _built: dict[Path, Built] = field(default_factory=dict)
 
     def scaled(self, count: int) -> int:
         return self.inputs.scaled(count)
+
+    def peer(self, program: str, kind: Callable[..., P], *arguments: object) -> P | None:
+        """None if its programs are absent, or its index is and may not be built."""
+        if program not in self.programs:
+            return None
+        peer = kind(self.programs[program], *arguments)
+        return peer if self.build_peers or peer.path.exists() else None
 
     def index_path(self, cohort: Cohort, *options: object) -> Path:
         name = "-".join((cohort.reference.stem, cohort.vcf.name.partition(".")[0]))

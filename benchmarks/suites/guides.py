@@ -30,8 +30,8 @@ def run(session: Session, result: Result) -> None:
     table.add(name, len(loci), 1e3 * seconds / len(guides))
 
     theirs = None
-    if "bowtie" in session.programs:
-        answer = Bowtie(session.programs["bowtie"], cohort).near_matches(guides, MISMATCHES)
+    if bowtie := session.peer("bowtie", Bowtie, cohort):
+        answer = bowtie.near_matches(guides, MISMATCHES)
         counts = np.bincount(loci.pattern[loci.in_reference], minlength=len(guides))
         timings.check_equal(Answer(seconds, int(counts.sum()), counts), answer, "bowtie")
         theirs = answer.seconds

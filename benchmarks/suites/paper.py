@@ -21,10 +21,13 @@ def run(session: Session, result: Result) -> None:
     columns = [_measure(session, *setting) for setting in settings]
     header = [f"{sequences} sequences, d = {rate}" for sequences, rate in settings]
     tables = {title: result.table(title, "Index", *header) for title in (SIZE, LOCATE, RETRIEVAL)}
-    for title, row in columns[0]:
-        tables[title].add(row, *(column[title, row] for column in columns))
-    at_hand = "rlcsa" in session.programs
-    result.notes.append("RLCSA finds as many hits as we do." if at_hand else "Absent: rlcsa.")
+    for title, row in max(columns, key=len):
+        tables[title].add(row, *(column.get((title, row)) for column in columns))
+    compared = [(LOCATE, "RLCSA") in column for column in columns]
+    if any(compared):
+        result.notes.append("RLCSA finds as many hits as we do.")
+    if not all(compared):
+        result.notes.append("RLCSA was absent where it has no figure.")
 
 
 def _measure(session: Session, sequences: int, rate: int) -> dict[tuple[str, str], Cell]:
@@ -38,8 +41,7 @@ def _measure(session: Session, sequences: int, rate: int) -> dict[tuple[str, str
         ours, starts = timings.locate(index, patterns), timings.extract_starts(index, LENGTH)
         cells[LOCATE, "fmagap"] = 1e3 * ours.seconds
         cells[RETRIEVAL, "fmagap"] = 1e3 * timings.extract(index, LENGTH, QUERIES)
-    if "rlcsa" in session.programs:
-        peer = RLCSA(session.programs["rlcsa"], cohort, rate)
+    if peer := session.peer("rlcsa", RLCSA, cohort, rate):
         theirs, total, sampling = peer.locate(patterns), peer.cost().bytes, peer.sampling_bytes()
         timings.check_equal(ours, theirs, peer.name)
         cells[SIZE, "RLCSA, total"] = total / MB

@@ -2,7 +2,7 @@
 
 import gc
 import multiprocessing
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
@@ -44,7 +44,8 @@ QUERIES = (
 
 
 def run(session: Session, result: Result) -> None:
-    built, peers = session.build(session.inputs.main), list(_peers(session))
+    built, known = session.build(session.inputs.main), _peers(session)
+    peers = [peer for peer in known.values() if peer]
     with built.open() as index:
         times = [_time(session, index, peers, query) for query in QUERIES]
         loaded = index.loaded_bytes
@@ -57,19 +58,18 @@ def run(session: Session, result: Result) -> None:
     _loaded(result, built, loaded, session.start_up)
     if peers:
         result.notes.append("Every peer's counts equal ours.")
-    if absent := {"move-r", "ropebwt3", "rlcsa"} - session.programs.keys():
-        result.notes.append(f"Absent: {', '.join(sorted(absent))}.")
+    if absent := [name for name, peer in known.items() if not peer]:
+        result.notes.append(f"Absent: {'; '.join(absent)}.")
 
 
-def _peers(session: Session) -> Iterator[Peer]:
-    programs, cohort = session.programs, session.inputs.main
-    if "move-r" in programs:
-        yield MoveR(programs["move-r"], cohort)
-        yield MoveR(programs["move-r"], cohort, rlzsa=True)
-    if "ropebwt3" in programs:
-        yield Ropebwt3(programs["ropebwt3"], cohort)
-    if "rlcsa" in programs:
-        yield RLCSA(programs["rlcsa"], cohort)
+def _peers(session: Session) -> dict[str, Peer | None]:
+    cohort = session.inputs.main
+    return {
+        MOVE_R: session.peer("move-r", MoveR, cohort),
+        "Move-r, RLZSA": session.peer("move-r", MoveR, cohort, True),
+        "ropebwt3": session.peer("ropebwt3", Ropebwt3, cohort),
+        RLCSA_32: session.peer("rlcsa", RLCSA, cohort),
+    }
 
 
 def _time(session: Session, index: Index, peers: Sequence[Peer], query: Query) -> dict[str, float]:
@@ -118,6 +118,7 @@ def _sizes(result: Result, built: Built, peers: Sequence[Peer]) -> None:
     timed = [cost.build_seconds for cost in costs.values() if cost.build_seconds]
     if len(timed) < len(costs):
         result.notes.append("A peer that was built on a busy machine has no build time.")
+    result.at_most(9.9, "Build, the whole command (s)", built.seconds)
     quickest = min(timed, default=None)
     result.at_least(
         10, "Build: speed over the quickest timed peer's", ratio(quickest, built.seconds)
