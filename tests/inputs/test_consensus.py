@@ -188,3 +188,12 @@ def test_dropping_haplotypes_equals_never_reading_them(seed, tmp_path, tiny_piec
     kept = whole.skips.keep([sample in chosen for sample in samples])
     assert kept.counts == part.skips.counts
     assert all(set(kept.places[kind]) <= set(part.skips.places[kind]) for kind in kept.places)
+
+
+def test_a_shard_reads_only_its_own_blobs(tmp_path, tiny_pieces, monkeypatch):
+    cohort = random_cohort(random.Random(0), 20, [2] * 128)
+    whole, read = Reading(*write_cohort(tmp_path, *cohort)), []
+    monkeypatch.setattr(whole.scratch, "get", lambda k: read.append(k) or whole.scratch.blobs[k])
+    whole.shard(range(9, 10), range(64, 96))
+    assert len(read) == len(set(read)) <= 6 < len(whole.scratch.blobs) // 5
+    assert {key.rpartition("-")[2] for key in read if "-c" in key} == {"2"}
