@@ -4,6 +4,7 @@ import contextlib
 import gc
 import os
 import signal
+import threading
 import traceback
 from collections.abc import Iterator
 from typing import Any, NoReturn
@@ -20,6 +21,7 @@ from .options import example, message_options
 from .query_commands import count, extract, locate
 
 _INTERRUPTED = 128 + signal.SIGINT
+_START_UP_SECONDS = 2
 _CLICKS_OWN = (click.ClickException, click.Abort, click.exceptions.Exit)
 
 
@@ -62,8 +64,11 @@ def cli() -> None:
 
 def main() -> None:
     # Importing Numba makes objects by the hundred thousand and frees none. Looking through them
-    # for garbage, while importing and again at exit, would be much of a short command's time.
-    gc.set_threshold(200_000)
+    # for garbage, while importing and again at exit, would be a third of a short command's time.
+    gc.disable()
+    collector_back_on = threading.Timer(_START_UP_SECONDS, gc.enable)
+    collector_back_on.daemon = True
+    collector_back_on.start()
     try:
         cli(prog_name="fmagap")
     finally:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fmagap.errors import unknown_name
+from fmagap.errors import InputError, unknown_name
 
 from .console import Console
 from .names import escape_name
@@ -26,7 +26,16 @@ class FastaWriter:
     def write_regions(self, texts: Sequence[str]) -> None:
         """Regions of haplotypes. A bad one is refused before any is printed."""
         index = self._index
-        regions = [parse_region(text, index, index.sequence_length) for text in texts]
+
+        def length_of(name: str) -> int:
+            if name not in index and name in index.contigs:
+                raise InputError(
+                    f"{name!r} is a contig; name a sequence, as in "
+                    f"'{index.haplotypes[0]}#{name}', or use --reference-region"
+                )
+            return index.sequence_length(name)
+
+        regions = [parse_region(text, index, length_of) for text in texts]
         for text, region in zip(texts, regions, strict=True):
             self._write_region(text, region)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -106,4 +107,6 @@ def _naming_patterns(block: PatternBlock) -> Iterator[None]:
     try:
         yield
     except PatternError as error:
-        raise InputError(f"{block.describe(error.number)} {error.cause}") from error
+        is_file = not block.file and os.path.isfile(block.names.at(error.number))
+        hint = "; to read patterns from that file, put -f before it" if is_file else ""
+        raise InputError(f"{block.describe(error.number)} {error.cause}{hint}") from error

@@ -144,6 +144,8 @@ def test_long_sequences_stream_in_pieces(example_index, monkeypatch):
         ("verify .", "no index at"),
         ("count INDEX -f absent.txt", "absent.txt"),
         ("count INDEX ACGT AC!T", "pattern 'AC!T' .*'!'"),
+        ("count INDEX REFERENCE", "put -f before it"),
+        ("extract INDEX 20:1-5", "'REF#0#20', or use --reference-region"),
         ("count INDEX ACGT ''", "pattern '' .*empty"),
         ("locate INDEX -d NNNNNNNNNNNNNNNNNNNN", "pattern 'N+' "),
         ("locate INDEX ACGTACGT -m 8", "mismatches"),
