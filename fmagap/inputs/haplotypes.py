@@ -148,7 +148,8 @@ class _Group:
         )
 
     def _check_lengths(self, source: int) -> None:
-        if self._cohort.options.skip_ref_mismatches:
+        # Otherwise it draws a warning: a FASTA may hold only the start of a contig.
+        if not self._cohort.options.strict:
             return
         calls, numbers, _ = self._cohort.sources[source]
         for place in np.flatnonzero(self.own_contigs(source)).tolist():
@@ -160,7 +161,7 @@ class _Group:
                 raise InputError(
                     f"{calls.path}: its header gives contig {contig.name!r} {declared:,} bases, "
                     f"but the reference has {contig.length:,}; the calls are probably from another "
-                    "genome build, or the FASTA is cut off (--skip-ref-mismatches goes on anyway)"
+                    "genome build, or the FASTA is cut off (without --strict this is a warning)"
                 )
 
 

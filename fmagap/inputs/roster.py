@@ -80,7 +80,7 @@ def survey(
     check_sequence_names(reference_name, [*existing, *samples], chosen)
 
     interleavings = _find_interleavings(sources)
-    warnings = _contig_warnings(sources, chosen, uncalled, options)
+    warnings = _contig_warnings(sources, chosen, uncalled)
     if interleavings:
         (one, other), _, sample = interleavings[0]
         warnings.append(
@@ -235,7 +235,7 @@ def _find_interleavings(sources: list[Source]) -> list[Interleaving]:
 
 
 def _contig_warnings(
-    sources: list[Source], contigs: list[Contig], uncalled: np.ndarray, options: Options
+    sources: list[Source], contigs: list[Contig], uncalled: np.ndarray
 ) -> list[str]:
     respelled, resized, warnings = {}, {}, []
     for source in sources:
@@ -249,10 +249,10 @@ def _contig_warnings(
             f"the calls' contig {list_some(list(respelled))} is matched to the reference's "
             f"{list_some(list(respelled.values()))}"
         )
-    if resized and options.skip_ref_mismatches:
+    if resized:
         warnings.append(
             f"the calls' header gives contig {list_some(list(resized))} another length than the "
-            "reference does; they may be from another genome build"
+            "reference does; they may be from another genome build, or the FASTA may be cut off"
         )
     if names := [contigs[number].name for number in np.flatnonzero(uncalled.any(axis=1))]:
         count = int(uncalled.any(axis=0).sum())

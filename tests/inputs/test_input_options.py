@@ -160,7 +160,10 @@ def test_ploidy_file(tmp_path):
         ({"reference_name": "bob"}, "'bob' has the reference's name"),
         ({"reference_name": "a\tb"}, "cannot be the reference's name"),
         ({"existing": [Sample("bob", 2)]}, "already has sample 'bob'"),
-        ({"declared": {"X": "ACGTA"}}, "contig 'chrX' 5 bases, but the reference has 4.*build"),
+        (
+            {"declared": {"1": "ACGTA"}, "strict": True, "chosen": ["bob"]},
+            "contig 'chr1' 5 bases, but the reference has 4.*build",
+        ),
     ],
 )
 def test_refused_choices(options, message, read):
@@ -168,8 +171,8 @@ def test_refused_choices(options, message, read):
         read(SEXES, fasta=HUMAN, **options)
 
 
-def test_another_length_can_be_waved_through(read):
-    reading = read(["c 1 A T 1 0"], declared={"c": "AC"}, skip_ref_mismatches=True)
+def test_another_length_draws_a_warning(read):
+    reading = read(["c 1 A T 1 0"], declared={"c": "AC"})
     assert reading.sequences()["ann#1#c"] == "TCGTACGTAC"
     assert "another length" in reading.cohort.warnings[0]
 
