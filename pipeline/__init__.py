@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .report import Report as Report
     from .report import Verification as Verification
     from .updating import add as add
+    from .updating import add_alignment as add_alignment
     from .updating import remove as remove
     from .verifying import verify as verify
 
@@ -18,6 +19,7 @@ _MODULE_OF = {
     "Report": "report",
     "Verification": "report",
     "add": "updating",
+    "add_alignment": "updating",
     "build": "building",
     "build_alignment": "building",
     "connect": "remote",

@@ -147,18 +147,20 @@ class Assembly:
         return Size(text, text, 0, haplotypes)
 
     def _plan_task(self, key: Key) -> Task:
-        call = partial(plan_shard, self._ticket, *key, self._scheduler.fair_share)
+        call = partial(
+            plan_shard, self._ticket, *key, self._scheduler.fair_share, self._scheduler.memory
+        )
         text = self._texts[key[0]]
         return self._task("planning", key, call, Size(text, text).memory // 2, text)
 
     def _make_task(self, key: Key) -> Task:
         known = self._known[key]
-        memory = known.size.memory
-        if self.job.stored:  # leave room above the guess, since a second try costs time
-            source = self.job.stored_shard(*key)
-            rows, edits = max(known.size.rows, source.rows), max(known.size.edits, source.edits)
-            ample = replace(known.size, rows=rows + rows // 8, edits=edits + edits // 8)
-            memory = max(ample.memory, self._scheduler.fair_share)
+        size, least = known.size, 0
+        if self.job.stored:
+            source, least = self.job.stored_shard(*key), self._scheduler.fair_share
+            size = replace(size, rows=max(size.rows, source.rows))
+            size = replace(size, edits=max(size.edits, source.edits))
+        memory = max(size.with_margin().memory, least)  # a second try would cost time
         memory = min(memory, self._scheduler.memory)
         call = partial(make_shard, self._ticket, *key, known, memory)
         return self._task("building", key, call, memory, known.size.work)

@@ -89,8 +89,8 @@ def _build(
         if writer.old and not force and writer.old.settings != settings.remembered():
             raise _exists(writer, "other settings")
         with running(writer, [path for _, path in readings], client, settings, progress) as run:
-            staged = run.stage(readings, options)
-            reference, *calls = staged[0] if readings[0][0] is stage_alignment else staged
+            reference, calls = run.stage(readings, options)
+            assert reference
             cohort = survey(reference.contigs, calls, options)
             assembly = _plan(run, reference, cohort, settings, force)
             warn_about(cohort)

@@ -16,7 +16,7 @@ _LARGEST_PACK = 64_000_000
 _FEWEST_PACKS = 16
 _MOST_PACKS = 40
 
-_ROWS_AN_EDIT = 20
+_ROWS_AN_EDIT = 20  # in human cohorts
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,17 @@ class Size:
 
     @property
     def work(self) -> int:
-        """To rank shards by. `rows` would not do: for a small shard it is a loose bound."""
+        """To rank shards by. `rows` would not do: it may be a generous guess."""
         return self.text + _ROWS_AN_EDIT * self.edits
+
+    @property
+    def generous_rows(self) -> int:
+        """Far more than a shard has, unless its anchors are scarce."""
+        return 3 * self.text // 2 + 5 * _ROWS_AN_EDIT * self.edits
+
+    def with_margin(self) -> "Size":
+        rows, edits = self.rows + (self.rows - self.text) // 8, self.edits + self.edits // 8
+        return replace(self, rows=rows, edits=edits)
 
     def fits(self, memory: int) -> bool:
         return self.rows <= MAX_ROWS and self.memory <= memory

@@ -14,7 +14,15 @@ from typing import Any
 from distributed import Client
 
 from fmagap.errors import InputError
-from fmagap.inputs import Cohort, Options, Skips, read_ploidy
+from fmagap.inputs import (
+    Cohort,
+    Options,
+    Skips,
+    StagedCalls,
+    StagedReference,
+    read_ploidy,
+    stage_alignment,
+)
 from fmagap.inputs.skips import UNPHASED_WARNING
 from fmagap.store import Event, Manifest, Store
 from fmagap.store.describe import index_bytes
@@ -42,8 +50,10 @@ class Run:
     scheduler: Scheduler
     progress: Progress | None
 
-    def stage(self, readings: Sequence[Reading], options: Options) -> list[Any]:
-        """Read each file into the work area, and return their summaries in order."""
+    def stage(
+        self, readings: Sequence[Reading], options: Options
+    ) -> tuple[StagedReference | None, list[StagedCalls]]:
+        """Read each file into the work area. Returns the reference, if any, and the calls."""
         place = str if self.scheduler.in_process else os.path.abspath
         calls = [
             partial(function, place(path), self.writer.work, f"input{number}", options)
@@ -63,7 +73,11 @@ class Run:
         summaries: list[Any] = [None] * len(calls)
         for first, results in tracked("reading", self.progress, count, self.scheduler.run(tasks)):
             summaries[first::count] = results
-        return summaries
+        if readings[0][0] is stage_alignment:
+            summaries = list(summaries[0])
+        if isinstance(summaries[0], StagedReference):
+            return summaries[0], summaries[1:]
+        return None, summaries
 
 
 @contextmanager

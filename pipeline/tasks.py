@@ -14,7 +14,7 @@ import numpy as np
 from fmagap.alignment import Alignment, Edits
 from fmagap.cohort import Contig, Sample, haplotype_count, presence
 from fmagap.construct import TooManyRowsError, build_shard, predict_rows
-from fmagap.errors import StoreError
+from fmagap.errors import InputError, StoreError
 from fmagap.inputs import (
     Cohort,
     Skips,
@@ -32,6 +32,8 @@ from fmagap.store.writer import WorkArea
 
 from .planning import Recipe, Size
 
+NOT_THE_REFERENCE = "the alignment's first row must have the name and letters of the index's contig"
+
 
 @dataclass(frozen=True)
 class Job:
@@ -42,7 +44,7 @@ class Job:
     groups: tuple[range, ...]
     sample_rate: int
     cohort: Cohort | None = None  # the samples being read
-    reference: StagedReference | None = None  # in a build
+    reference: StagedReference | None = None  # in a build, or when aligned rows are added
     stored: Manifest | None = None  # in an update
 
     def contigs_of(self, group: int) -> tuple[Contig, ...]:
@@ -102,22 +104,29 @@ class Outcome:
     peak_memory: int = 0
 
 
-def plan_shard(ticket: Ticket, group: int, recipe: Recipe, spare_memory: int) -> Outcome:
-    """Read a new shard's edits, leave them for `make_shard`, and predict its size."""
+def plan_shard(ticket: Ticket, group: int, recipe: Recipe, share: int, limit: int) -> Outcome:
+    """Read a new shard's edits, leave them for `make_shard`, and estimate its size.
+
+    A task may have `share` bytes without keeping another waiting, and `limit` at most.
+    """
     started, job = time.perf_counter(), _job_of(ticket)
     text = _staged_text(job, group)
     edits, skips = _new_edits(job, group, recipe, text)
     alignment = _align(job, group, recipe, text, edits)
     name = shard_name(alignment, job.sample_rate)
-    # No shard has more rows than its haplotypes have letters.
-    bound = alignment.haplotypes * (len(text) + len(edits.letters))
-    size = Size(len(text), bound, len(edits.starts), alignment.haplotypes)
+    size = Size(len(text), len(text), len(edits.starts), alignment.haplotypes)
     if record := finished_shard(job.work.store, name):
         return _finished(Outcome(size, name, skips, reused=True), record, started)
     _save_edits(job.work, name, edits)
-    if not size.fits(spare_memory):
-        size = replace(size, rows=min(bound, predict_rows(alignment)))
-    return Outcome(size, name, skips)
+    # No shard has more rows than its haplotypes have letters.
+    longest = len(text) + len(edits.letters)
+    bound = alignment.haplotypes * longest
+    ploidy = max((sample.ploidy for sample in job.samples_of(recipe)), default=0)
+    one_sample = replace(size, rows=(1 + ploidy) * longest)
+    generous = replace(size, rows=min(bound, size.generous_rows))
+    if generous.fits(share) and one_sample.fits(limit):
+        return Outcome(generous, name, skips)  # it cannot be refused, so predicting buys nothing
+    return Outcome(replace(size, rows=min(bound, predict_rows(alignment))), name, skips)
 
 
 def make_shard(ticket: Ticket, group: int, recipe: Recipe, known: Outcome, memory: int) -> Outcome:
@@ -169,6 +178,8 @@ def _updated_alignment(job: Job, group: int, recipe: Recipe) -> tuple[Alignment,
     source = job.stored_shard(group, recipe)
     read = functools.partial(read_array, job.work.store, job.stored, source)
     old, suffixes = recover(decode(read, source.name))
+    if job.reference and not np.array_equal(_staged_text(job, group), old.text):
+        raise InputError(NOT_THE_REFERENCE)
     samples = job.stored.batches[source.batch].samples
     kept = np.isin(np.arange(len(samples)), recipe.kept)
     keep = np.concatenate(([True], np.repeat(kept, [sample.ploidy for sample in samples])))

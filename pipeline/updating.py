@@ -10,7 +10,7 @@ from typing import Any
 from distributed import Client
 
 from fmagap.errors import InputError, unknown_name
-from fmagap.inputs import Cohort, stage_calls, survey
+from fmagap.inputs import Cohort, StagedReference, stage_alignment, stage_calls, survey
 from fmagap.store import Event, Manifest, open_store
 from fmagap.store.writer import Writer, writing
 
@@ -18,6 +18,7 @@ from .assembly import Assembly
 from .planning import Recipe, fill_batches
 from .report import Progress, Report
 from .runs import (
+    Reading,
     Run,
     input_paths,
     make_report,
@@ -27,7 +28,7 @@ from .runs import (
     warn_about,
 )
 from .settings import BUILD_KEYS, PathLike, Settings, as_names, load_config
-from .tasks import Job
+from .tasks import NOT_THE_REFERENCE, Job
 
 log = logging.getLogger("fmagap")
 
@@ -48,8 +49,36 @@ def add(
 
     The build's settings apply unless `config` or `options` say otherwise, for this call alone.
     """
-    started, store, paths = time.perf_counter(), open_store(index), input_paths(calls)
+    readings: list[Reading] = [(stage_calls, path) for path in input_paths(calls)]
     given = _given(config, options, "add", _FIXED_BY_THE_BUILD)
+    return _add(index, readings, skip_existing, client, given, progress)
+
+
+def add_alignment(
+    index: PathLike,
+    alignment: PathLike,
+    *,
+    skip_existing: bool = False,
+    client: Client | None = None,
+    config: PathLike | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Report:
+    """Add the rows of an aligned FASTA whose first is the index's reference. Otherwise as `add`."""
+    readings: list[Reading] = [(stage_alignment, input_paths([alignment])[0])]
+    given = _given(config, options, "add", _FIXED_BY_THE_BUILD)
+    return _add(index, readings, skip_existing, client, given, progress)
+
+
+def _add(
+    index: PathLike,
+    readings: list[Reading],
+    skip_existing: bool,
+    client: Client | None,
+    given: Mapping[str, Any],
+    progress: Progress | None,
+) -> Report:
+    started, store, paths = time.perf_counter(), open_store(index), [path for _, path in readings]
     files = [(os.path.abspath(p), os.stat(p).st_size, os.stat(p).st_mtime_ns) for p in paths]
     with writing(store, repr(["add", files, given.get("samples")])) as writer:
         old = _stored(writer)
@@ -58,7 +87,9 @@ def add(
         settings = Settings(**old.settings, reference_name=old.reference_name).override(given)
         reading = reading_options(settings)
         with running(writer, paths, client, settings, progress) as run:
-            staged = run.stage([(stage_calls, path) for path in paths], reading)
+            reference, staged = run.stage(readings, reading)
+            if reference and tuple(reference.contigs) != old.contigs:
+                raise InputError(f"{paths[0]}: {NOT_THE_REFERENCE}")
             cohort = survey(
                 old.contigs, staged, reading, existing=old.samples, skip_existing=skip_existing
             )
@@ -66,7 +97,7 @@ def add(
             if cohort.skipped_existing:
                 log.info("skipped %d samples that are in the index", len(cohort.skipped_existing))
             recipes = _with_newcomers(old, len(cohort.samples), settings.batch_size)
-            assembly = _assemble(run, old, recipes, cohort)
+            assembly = _assemble(run, old, recipes, cohort, reference)
         names = [sample.name for sample in cohort.samples]
         history = (*old.history, new_event("add", len(names), names)) if names else old.history
         manifest, changed = _commit(writer, assembly, history)
@@ -146,10 +177,14 @@ def _check_removable(old: Manifest, names: list[str]) -> None:
 
 
 def _assemble(
-    run: Run, old: Manifest, recipes: list[Recipe], cohort: Cohort | None = None
+    run: Run,
+    old: Manifest,
+    recipes: list[Recipe],
+    cohort: Cohort | None = None,
+    reference: StagedReference | None = None,
 ) -> Assembly:
     sample_rate = old.settings["sample_rate"]
-    job = Job(run.writer.work, old.contigs, old.groups, sample_rate, cohort, stored=old)
+    job = Job(run.writer.work, old.contigs, old.groups, sample_rate, cohort, reference, old)
     assembly = Assembly(job, recipes, run.scheduler, run.progress)
     assembly.build()
     return assembly

@@ -23,10 +23,17 @@ Result = TypeVar("Result")
 
 CHUNK_BYTES = 4 << 20
 _BLOCK_BYTES = 1 << 20
-_LEVEL = 3
+_LEVEL = 1  # higher levels take several times as long to save 2%
 _CRC_BYTES = 4
 _THREADS = 8  # for chunks; they mostly wait for the disk or the network
 _DTYPES = ("uint8", "uint16", "uint32", "uint64")
+
+
+class _File:
+    """Hashed as it arrives, so on the thread that fetched it."""
+
+    def __init__(self, data: bytes | None) -> None:
+        self.data, self.digest = data, hashlib.sha256(data or b"").digest()
 
 
 def read_array(store: Store, manifest: Manifest, shard: ShardRecord, name: str) -> np.ndarray:
@@ -36,14 +43,14 @@ def read_array(store: Store, manifest: Manifest, shard: ShardRecord, name: str) 
     record = shard.arrays.get(name)
     if record is None or record.dtype not in _DTYPES:
         raise _unreadable(store, manifest, shard, f"the manifest lacks its array {name}")
-    files = _in_parallel(store.get, _array_keys(shard.name, name, record))
+    files = _fetch_array(store, shard, name)
     fault = _document_fault(store, shard) or _array_fault(name, record, files)
     if fault:
         raise _unreadable(store, manifest, shard, fault)
     values = np.empty((record.chunks, record.chunk_length), record.dtype)
 
     def decompress(chunk: int) -> None:
-        packed = memoryview(files[1 + chunk] or b"")[:-_CRC_BYTES]
+        packed = memoryview(files[1 + chunk].data or b"")[:-_CRC_BYTES]
         if int.from_bytes(packed[4:8], "little") != values[chunk].nbytes:
             raise _unreadable(store, manifest, shard, f"its array {name} has the wrong length")
         blosc.decompress(packed, values[chunk])
@@ -56,8 +63,7 @@ def shard_faults(store: Store, shard: ShardRecord) -> list[str]:
     """What is wrong with a shard's files; nothing if each is as it was written."""
     faults = [_document_fault(store, shard)]
     for name, record in shard.arrays.items():
-        files = _in_parallel(store.get, _array_keys(shard.name, name, record))
-        faults.append(_array_fault(name, record, files))
+        faults.append(_array_fault(name, record, _fetch_array(store, shard, name)))
     return [fault for fault in faults if fault]
 
 
@@ -121,7 +127,8 @@ def _write_array(store: Store, folder: str, values: np.ndarray) -> ArrayRecord:
         files[f"c.{number}"] = packed + google_crc32c.value(packed).to_bytes(_CRC_BYTES, "little")
     _in_parallel(lambda key: store.put(f"{folder}/{key}", files[key]), list(files))
     size = sum(map(len, files.values()))
-    return ArrayRecord(values.dtype.name, len(values), chunk_length, size, _digest(files.values()))
+    digest = _digest(map(_File, files.values()))
+    return ArrayRecord(values.dtype.name, len(values), chunk_length, size, digest)
 
 
 def _array_document(values: np.ndarray, chunk_length: int) -> bytes:
@@ -149,22 +156,22 @@ def _array_document(values: np.ndarray, chunk_length: int) -> bytes:
     return compact_json(document)
 
 
-def _array_keys(shard: str, name: str, record: ArrayRecord) -> list[str]:
-    files = ["zarr.json", *(f"c.{number}" for number in range(record.chunks))]
-    return [f"{SHARDS}/{shard}/{name}/{file}" for file in files]
+def _fetch_array(store: Store, shard: ShardRecord, name: str) -> list[_File]:
+    folder = f"{SHARDS}/{shard.name}/{name}"
+    files = ["zarr.json", *(f"c.{number}" for number in range(shard.arrays[name].chunks))]
+    return _in_parallel(lambda file: _File(store.get(f"{folder}/{file}")), files)
 
 
-def _digest(files: Iterable[bytes]) -> str:
-    return sha256(b"".join(hashlib.sha256(file).digest() for file in files))
+def _digest(files: Iterable[_File]) -> str:
+    return sha256(b"".join(file.digest for file in files))
 
 
-def _array_fault(name: str, record: ArrayRecord, files: list[bytes | None]) -> str | None:
-    found = [file for file in files if file is not None]
-    if len(found) < len(files):
+def _array_fault(name: str, record: ArrayRecord, files: list[_File]) -> str | None:
+    if any(file.data is None for file in files):
         return f"a file of its array {name} is missing"
-    if sum(map(len, found)) < record.bytes:
+    if sum(len(file.data or b"") for file in files) < record.bytes:
         return f"a file of its array {name} is cut short"
-    return None if _digest(found) == record.digest else f"its array {name} fails its checksum"
+    return None if _digest(files) == record.digest else f"its array {name} fails its checksum"
 
 
 def _document_fault(store: Store, shard: ShardRecord) -> str | None:

@@ -16,7 +16,7 @@ from populations import (
 
 import fmagap
 from fmagap.errors import IndexChangedError, InputError
-from fmagap_pipeline import add, build, planning, remove
+from fmagap_pipeline import add, add_alignment, build, build_alignment, planning, remove
 
 
 @pytest.fixture
@@ -107,6 +107,33 @@ def test_refusals_leave_the_index_unchanged(people, index, join, tmp_path, clien
     assert contents(index) == before
 
 
+def test_aligned_rows_can_be_added_and_removed(index, tmp_path, client):
+    def rows(text):
+        (tmp_path / "rows.fa").write_text(text)
+        return tmp_path / "rows.fa"
+
+    build_alignment(rows(">a\nAC-GTTA\n>b\nACCGT-A\n"), index, client=client)
+    for other_reference in (">a\nACGTTC\n", ">a\nACGTT-\n", ">z\nACGTTA\n"):
+        with pytest.raises(InputError, match="first row must have the name and letters"):
+            add_alignment(index, rows(f"{other_reference}>c\nACGTTT\n"), client=client)
+    add_alignment(index, rows(">a\nACGTTA--\n>c\nTCGTTAGG\n"), client=client)
+    assert_holds(index, {"a": "ACGTTA", "b": "ACCGTA", "c": "TCGTTAGG"})
+    remove(index, "b", client=client)
+    assert_holds(index, {"a": "ACGTTA", "c": "TCGTTAGG"})
+
+
+def test_haplotypes_that_lack_a_contig_survive_updates(people, index, join, tmp_path, client):
+    (tmp_path / "ploidy").write_text("person000 c1 0\nperson001 c1 1\n")
+    for haplotype in (*people.genotypes["person000"], people.genotypes["person001"][1]):
+        haplotype -= {number for number, site in enumerate(people.sites) if site[0] == "c1"}
+    join(0, 1, 2, ploidy=tmp_path / "ploidy")
+    join(3)
+    remove(index, "person002", client=client)
+    absent = {"person000#1#c1", "person000#2#c1", "person001#2#c1"}
+    sequences = people.sequences(names(0, 1, 3))
+    assert_holds(index, {name: text for name, text in sequences.items() if name not in absent})
+
+
 def test_skip_existing(people, index, join):
     join(0, 1)
     assert join(1, 2, 0, skip_existing=True).added == ("person002",)
@@ -184,7 +211,6 @@ def anchor_breakers(seed):
     people = population(seed, people=8, lengths=(150, 90), letters="ACG", spacing=8)
     rng = random.Random(seed)
     text = "".join(rng.choices("ACGT", k=200))
-    assert text.count(text[40:60]) == 1
 
     def snp(start):
         return "planted", start, text[start], "C" if text[start] == "A" else "A"
@@ -195,6 +221,17 @@ def anchor_breakers(seed):
     genotypes = {name: [h[0] | {first + 1}, *h[1:]] for name, h in people.genotypes.items()}
     genotypes |= {"inside": [{first}, set()], "recurs": [set(), {first + 2}]}
     return Population({**people.contigs, "planted": text}, sites, genotypes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_planted_alleles_upset_an_anchor(seed):
+    people = anchor_breakers(seed)
+    text = people.contigs["planted"]
+    anchor = next(
+        text[s:60] for s in range(59, 0, -1) if text.find(text[s:60]) == text.rfind(text[s:60])
+    )
+    assert 2 <= len(anchor) <= 20  # so it covers the site at 58
+    assert people.sequences(["recurs"])["recurs#2#planted"].count(anchor) == 2
 
 
 @pytest.mark.parametrize("seed", range(4))
