@@ -10,6 +10,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import click
+
 from fmagap.errors import FmagapError, FmagapWarning
 
 _REDRAW_SECONDS = 0.1
@@ -123,12 +125,11 @@ def counted(number: int, noun: str, plural: str = "") -> str:
 
 
 def _is_terminal() -> bool:
-    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+    return sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
 
 def _write_message(text: str) -> None:
     try:
-        sys.stderr.write(text)
-        sys.stderr.flush()
+        click.echo(text, nl=False, err=True, color=True)
     except OSError:  # nobody reads the messages, which is no reason to stop the work
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())

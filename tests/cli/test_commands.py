@@ -11,6 +11,7 @@ from shell import CALLS, RARE, REFERENCE, ROOT, parse_fasta, refusal, reverse_co
 import fmagap
 from fmagap.version import VERSION
 from fmagap_pipeline.cli import cli, fasta, pattern_files, plot
+from fmagap_pipeline.cluster import local_client
 
 COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
 
@@ -215,6 +216,15 @@ def test_rows_do_not_depend_on_blocks_or_threads(example_index, monkeypatch):
             assert run(*command, example_index, "-f", "-", stdin=text).stdout == expected
 
 
+def test_a_scheduler_gives_the_same_bytes(small):
+    with local_client(1) as client:
+        cluster = ["--scheduler", client.scheduler.address]
+        run(*small, "--batch-size", 1, *cluster)
+        for command in (["count", "--by-sample"], ["locate"], ["locate", "--by-locus"]):
+            search = [*command, "index", "CAT", "GGAT", "-m", 1]
+            assert rows(*search, *cluster) == rows(*search) != []
+
+
 def test_strands_and_iupac_codes(example_index, monkeypatch):
     def counts(*arguments):
         return [row["occurrences"] for row in rows("count", example_index, *arguments)]
@@ -223,7 +233,7 @@ def test_strands_and_iupac_codes(example_index, monkeypatch):
     assert counts(RARE, reverse_complement(RARE), either) == ["8", "8", "0"]
     assert counts(RARE, reverse_complement(RARE), either, "-P", "-d") == ["8", "0", "201"]
     monkeypatch.setattr(pattern_files, "BLOCK_BYTES", 1)
-    result = run("count", example_index, "-f", "-", stdin=f"{either}\nACGTN\nRY\n")
+    result = run("count", example_index, "-q", "-f", "-", stdin=f"{either}\nACGTN\nRY\n")
     (warning,) = result.stderr.splitlines()
     assert re.match(r"fmagap: warning: .*-d\b", warning)
 
@@ -237,7 +247,7 @@ def test_no_hit_and_no_pattern_are_successes(example_index):
 
 
 def test_max_hits_says_when_it_cuts(example_index):
-    whole = run("locate", example_index, RARE, "--max-hits", 8)
+    whole = run("locate", example_index, RARE, "--max-hits", 8, "-q")
     assert (len(whole.stdout.splitlines()), whole.stderr) == (9, "")
     cut = run("locate", example_index, "ACGT" * 8, RARE, RARE[1:], "--max-hits", 7)
     assert len(cut.stdout.splitlines()) == 15

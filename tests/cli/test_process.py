@@ -53,6 +53,11 @@ def test_a_full_disk_is_an_error(example_index):
         assert (process.stderr.read(), process.wait()) == (message, 1)
 
 
+def test_closed_messages_do_not_stop_the_work(example_index):
+    command = ["sh", "-c", '"$@" 2>&-', "sh", *PROGRAM, "count", example_index, "ACGTN"]
+    assert subprocess.check_output(command) == b"pattern\toccurrences\nACGTN\t0\n"
+
+
 def test_ctrl_c_gives_no_traceback(example_index):
     with start("-q", "locate", example_index, "ACG") as process:
         assert process.stdout.readline()
