@@ -168,12 +168,13 @@ class RLCSA(Peer):
         return self._search(patterns, "-l")
 
     def extract(self, starts: range, length: int, calls: int) -> float:
-        # The program draws its starts by a weight for every position of the text.
+        # The program draws its starts by a weight for every position of the text. Past the end of
+        # the file they are zero, once there are enough of them to be given fresh pages.
         weights = self.folder / "weights"
         with weights.open("wb") as file:
             file.seek(4 * starts.start)
             file.write(np.ones(len(starts), np.uint32).data)
-            file.truncate(4 * self._text().stat().st_size)
+            file.truncate(max(file.tell(), 2**26))
         arguments = (self._stem, weights, calls, length)
         said = "".join(self._run("display_test", *arguments).output for _ in range(REPEATS))
         return min(_numbers("Total time:", said))
