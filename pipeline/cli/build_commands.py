@@ -88,16 +88,25 @@ def build(
 
 @command("add", "fmagap add cohort.fma newcomers.vcf.gz")
 @index_argument
-@click.argument("calls", nargs=-1, required=True, metavar="NEW.vcf.gz...")
+@click.argument("calls", nargs=-1, metavar="NEW.vcf.gz...")
+@click.option("--alignment", metavar="FILE", help="Add the rows of an aligned FASTA instead.")
 @click.option("--skip-existing", is_flag=True, help="Pass over samples that the index has already.")
 @_input_options
 @_cluster_options
-def add(console: Console, location: str, calls: Sequence[str], **options: Any) -> None:
+def add(
+    console: Console, location: str, calls: Sequence[str], alignment: str | None, **options: Any
+) -> None:
     """Add people to an index.
 
     The reference and the build's settings come from the index.
     """
-    _run(console, "updated", fmagap_pipeline.add, location, calls, **_with_samples(options))
+    if bool(calls) == (alignment is not None):
+        raise click.UsageError("Give either at least one VCF, or --alignment.")
+    options = _with_samples(options)
+    if calls:
+        _run(console, "updated", fmagap_pipeline.add, location, calls, **options)
+    else:
+        _run(console, "updated", fmagap_pipeline.add_alignment, location, alignment, **options)
 
 
 @command("remove", "fmagap remove cohort.fma HG00096 HG00097")

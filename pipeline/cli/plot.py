@@ -22,6 +22,7 @@ _MAX_CONTIG_LABELS = 30
 # Okabe and Ito's colours, which the colour-blind can tell apart; the last is for all the rest.
 _COLOURS = ("#D55E00", "#E69F00", "#009E73", "#0072B2", "#CC79A7", "#777777")
 _SHAPES = {True: ("o", "in the reference"), False: ("^", "not in the reference")}
+_CROWDED = {"markersize": 3, "markeredgewidth": 0, "rasterized": True}
 
 _POINT = np.dtype(
     [("contig", "i4"), ("start", "i8"), ("carriers", "i4"), ("mismatches", "i4"), ("known", "?")]
@@ -103,7 +104,7 @@ def _lay_out(axes: Any, names: Sequence[str], lengths: np.ndarray) -> np.ndarray
     labels = [names[contig] for contig in labelled.tolist()]
     upright = sum(len(label) + 1 for label in labels) > 60
     middles = (bounds[:-1] + bounds[1:]) / 2
-    axes.set_xticks(middles[labelled], labels, rotation=90 * upright, parse_math=False)
+    axes.set_xticks(middles[labelled], labels, rotation=90 * upright, size=8, parse_math=False)
     shaded = list(zip(bounds[1:-1:2], lengths[1::2], strict=True))
     axes.broken_barh(shaded, (-5, 110), color="#F0F0F0", zorder=0)
     axes.set(xlim=(0, max(bounds[-1], 1)), xlabel="Contigs that have a locus")
@@ -116,8 +117,8 @@ def _draw_points(axes: Any, places: np.ndarray, share: np.ndarray, points: np.nd
     for grade in np.unique(grades)[::-1]:  # the closest matches end up on top
         for known, (marker, _) in _SHAPES.items():
             shown = (grades == grade) & (points["known"] == known)
-            style = _style(_COLOURS[grade], marker) | {"markersize": 3 if crowded else 7}
-            axes.plot(places[shown], share[shown], alpha=0.85, rasterized=crowded, **style)
+            style = _style(_COLOURS[grade], marker) | (_CROWDED if crowded else {})
+            axes.plot(places[shown], share[shown], alpha=0.85, **style)
 
 
 def _legend(points: np.ndarray) -> list[Any]:
@@ -130,7 +131,7 @@ def _legend(points: np.ndarray) -> list[Any]:
         )
         entries.append((label, _style(_COLOURS[grade], "s")))
     entries += [(label, _style("black", marker)) for marker, label in _SHAPES.values()]
-    return [Line2D([], [], label=label, markersize=8, **style) for label, style in entries]
+    return [Line2D([], [], label=label, **style) for label, style in entries]
 
 
 def _grades(points: np.ndarray) -> np.ndarray:
@@ -139,4 +140,4 @@ def _grades(points: np.ndarray) -> np.ndarray:
 
 def _style(colour: str, marker: str) -> dict[str, Any]:
     edge = {"markeredgecolor": "white", "markeredgewidth": 0.4}
-    return {"color": colour, "marker": marker, "linestyle": "none", **edge}
+    return {"color": colour, "marker": marker, "markersize": 7, "linestyle": "none", **edge}

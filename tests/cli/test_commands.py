@@ -117,6 +117,9 @@ def test_an_alignment_keeps_its_names(small, tmp_path):
         ("S1", "3", "3"),
         ("S2", "4", "3"),
     ]
+    (tmp_path / "more.fa").write_text(">S1\nACGTCA\n>S3\nAC-TCA\n")
+    run("add", "index", "--alignment", "more.fa")
+    assert sequences() == {"S1": "ACGTCA", "S2": "ACTGTC", "S3": "ACTCA"}
     (tmp_path / "ragged.fa").write_text(">S1\nAC-GT\n>S2\nACT\n")
     assert re.search("ragged.fa.*S2", refusal("build", "--alignment", "ragged.fa", "-o", "other"))
 
@@ -176,6 +179,8 @@ def test_bad_input_gets_one_line(example_index, tmp_path, monkeypatch, arguments
         "build ref.fa calls.vcf -o index --memory-limit lots",
         "build ref.fa calls.vcf -o index --samples A --samples-file names",
         "build ref.fa calls.vcf -o index --samples ''",
+        "add index",
+        "add index calls.vcf --alignment aligned.fa",
         "remove index",
         "count index",
         "count index -f - -f -",
