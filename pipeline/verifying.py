@@ -3,8 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from fmagap.errors import DamagedIndexError, IndexChangedError
-from fmagap.store import open_store
+from fmagap.errors import DamagedIndexError, IndexChangedError, StoreError
+from fmagap.store import ShardRecord, Store, open_store
 from fmagap.store.arrays import shard_faults
 from fmagap.store.describe import index_bytes
 from fmagap.store.root import MANIFEST, damaged_group_files, load_manifest
@@ -26,7 +26,7 @@ def verify(index: PathLike, *, progress: Progress | None = None) -> Verification
     damage = [f"{key} is missing or altered" for key in damaged_group_files(store)]
     pool = ThreadPoolExecutor(_THREADS)
     try:
-        for done, faults in enumerate(pool.map(partial(shard_faults, store), manifest.shards)):
+        for done, faults in enumerate(pool.map(partial(_faults, store), manifest.shards)):
             if faults:
                 more = f", and {len(faults) - 3} more" if len(faults) > 3 else ""
                 title = manifest.title(manifest.shards[done])
@@ -38,3 +38,10 @@ def verify(index: PathLike, *, progress: Progress | None = None) -> Verification
     if damage and store.get(MANIFEST) != stored:
         raise IndexChangedError(f"{store.location} changed while it was checked; verify it again")
     return Verification(len(manifest.shards), index_bytes(manifest), tuple(damage))
+
+
+def _faults(store: Store, shard: ShardRecord) -> list[str]:
+    try:
+        return shard_faults(store, shard)
+    except StoreError as error:  # a bad sector must not hide the state of the other shards
+        return [str(error)]

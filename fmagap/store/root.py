@@ -14,6 +14,7 @@ UNFINISHED_TEXT = b"This fmagap index is unfinished. Run the same build command 
 
 REPAIR = "run the same `fmagap build` again to repair it"
 
+_NO_CONTENTS = {LOCK, WORK, "lost+found", ".DS_Store"}
 _OURS = b'"format":"%s"' % FORMAT_NAME.encode()
 _VERSION = re.compile(rb'"format_version":\s*(\d{1,9})')
 
@@ -75,11 +76,11 @@ def has_our_groups(store: Store) -> bool:
 
 def is_unfinished(store: Store) -> bool:
     """For a store with no manifest: whether it holds no more than a first build's beginnings."""
-    return store.get(UNFINISHED) == UNFINISHED_TEXT or set(store.children()) <= {LOCK, WORK}
+    return store.get(UNFINISHED) == UNFINISHED_TEXT or set(store.children()) <= _NO_CONTENTS
 
 
 def _no_index(store: Store, data: bytes | None) -> StoreError:
-    if not store.children():
+    if set(store.children()) <= _NO_CONTENTS - {LOCK, WORK}:
         return StoreError(f"there is no index at {store.location}")
     # A first build may have committed since the manifest was looked for.
     if data is None and (is_unfinished(store) or store.get(MANIFEST) is not None):

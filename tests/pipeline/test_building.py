@@ -94,6 +94,11 @@ def test_other_inputs_need_force(people, inputs, index, tmp_path, client, change
             assert opened.extract(name.replace("REF", prefix)) == text
 
 
+def test_an_empty_disk_counts_as_an_empty_folder(inputs, index, client):
+    (index / "lost+found").mkdir(parents=True)
+    assert build(*inputs, index, client=client).changed and (index / "lost+found").exists()
+
+
 def test_force_never_deletes_a_folder_that_is_no_index(inputs, tmp_path, client):
     before = contents(tmp_path)
     with pytest.raises(StoreError, match="not an fmagap index and is not empty"):

@@ -202,20 +202,22 @@ def cut(path):
     path.write_bytes(path.read_bytes()[:-1])
 
 
-@pytest.mark.parametrize("harm", [flip, cut, os.unlink])
-def test_every_file_damaged_in_turn(people, inputs, index, client, harm):
+def test_every_file_damaged_in_turn(inputs, index, client):
     build(*inputs, index, client=client, batch_size=3)
     whole = contents(index)
     assert verify(index).ok and len(whole) > 40
-    for key in whole:
-        harm(index / key)
+    for number, key in enumerate(whole):
         culprit = key.split("/")[1] if key.count("/") > 1 else key
-        (damage,) = verify(index).damage
-        assert culprit in damage
-        with pytest.raises(DamagedIndexError, match=culprit), fmagap.open(index) as opened:
-            opened.locate("ACG")
-            opened.extract("person000#1#c0")
-            opened.extract("person005#1#c0")
+        harms = [flip, cut, os.unlink]
+        for harm in harms[number % 3 :] + harms[: number % 3]:  # the last is left to repair
+            (index / key).write_bytes(whole[key])
+            harm(index / key)
+            (damage,) = verify(index).damage
+            assert culprit in damage
+            with pytest.raises(DamagedIndexError, match=culprit), fmagap.open(index) as opened:
+                opened.locate("ACG")
+                opened.extract("person000#1#c0")
+                opened.extract("person005#1#c0")
         report = build(*inputs, index, client=client, batch_size=3)
         rebuilt = [task.name for task in report.tasks if not task.reused]
         assert report.changed and rebuilt == ([culprit] if key.count("/") > 1 else [])
@@ -231,6 +233,14 @@ def test_verify_lists_all_that_is_damaged(inputs, index, client):
     flip(index / "shards" / third / "letters" / "c.0")
     done = fmagap_command("verify", index, status=1)
     assert [name in done.stdout + done.stderr for name in (first, second, third)] == [1, 0, 1]
+
+
+def test_verify_goes_on_past_a_file_that_cannot_be_read(inputs, index, client):
+    build(*inputs, index, client=client, batch_size=3)
+    for path in index.glob("shards/*/letters/c.0"):
+        path.unlink()
+        path.symlink_to(path)
+    assert ["cannot read" in line for line in verify(index).damage] == [True, True]
 
 
 def test_a_damaged_manifest_does_not_let_other_inputs_overwrite(people, inputs, index, client):

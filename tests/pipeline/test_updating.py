@@ -1,6 +1,7 @@
 import random
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from populations import (
@@ -74,6 +75,16 @@ def test_additions_give_the_very_shards_of_a_fresh_build(people, inputs, index, 
     for number in range(1, 6):
         join(number)
     assert not build(*inputs, index, client=client, batch_size=4, sample_rate=8).changed
+
+
+def test_real_people_added_in_steps_give_the_shards_of_a_fresh_build(index, tmp_path, client):
+    examples = Path(__file__).parents[2] / "examples"
+    reference, calls = examples / "reference.fa.gz", examples / "calls.vcf.gz"
+    everyone = build(reference, calls, tmp_path / "fresh", client=client).added
+    build(reference, calls, index, client=client, samples=everyone[:40])
+    for start in range(40, 100, 20):
+        add(index, calls, client=client, samples=everyone[start : start + 20])
+    assert contents(index / "shards") == contents(tmp_path / "fresh/shards")
 
 
 def test_the_builds_settings_are_remembered(people, index, join, tmp_path, client):
