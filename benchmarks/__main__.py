@@ -113,10 +113,11 @@ def _run(session: Session, suite: str) -> Result:
             traceback.print_exc()
         result.failure = str(error) or repr(error)
     result.seconds, result.other_cores = time.perf_counter() - start, load.cores()
-    result.save(session.work / "results")
+    folder = session.work / ("results" if result.scale == 1 else "trials")
+    result.save(folder)
     click.echo(f"## {suite} ({result.seconds:.0f} s)\n\n{result.markdown()}\n")
     if suite == "queries" and not result.failure:
-        plot_queries(result, session.work / "results" / "queries.png")
+        plot_queries(result, folder / "queries.png")
     return result
 
 

@@ -73,8 +73,10 @@ class Inputs:
     @cached_property
     def more_vcf(self) -> Path:
         """The main cohort's people and then more, on the same reference."""
+        if named := self.sources.more_vcf:
+            return made_once(self.large / "more.vcf.gz", partial(_copy_calls, named))
         if self.sources.vcf:
-            return self.sources.more_vcf or self.main.vcf
+            return self.main.vcf
         write = partial(self._write_random_calls, people=MORE_PEOPLE)
         return made_once(self.small / "more.vcf.gz", write)
 
@@ -199,13 +201,18 @@ class Inputs:
 
     def _write_main_calls(self, path: Path) -> None:
         if self.sources.vcf:
-            pysam.bcftools.view("-Oz", "-o", str(path), str(self.sources.vcf), catch_stdout=False)
+            _copy_calls(self.sources.vcf, path)
         else:
             self._write_random_calls(path, PEOPLE)
 
     def _write_random_calls(self, path: Path, people: int) -> None:
         calls = synthetic.random_calls(self._random_reference(), MORE_PEOPLE, 0)
         write_vcf(path, ["1"], range(people), [("1", calls.of_people(slice(people)))])
+
+
+def _copy_calls(source: Path, path: Path) -> None:
+    """Indexes and other files are written beside a VCF, so suites never get the user's own."""
+    pysam.bcftools.view("-Oz", "-o", str(path), str(source), catch_stdout=False)
 
 
 def _digest(*parts: Path | float | None) -> str:

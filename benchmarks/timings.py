@@ -35,7 +35,8 @@ def locate(index: Index, patterns: Sequence[str], columns: Sequence[str] = EAGER
 def extract_starts(index: Index, length: int) -> range:
     """Where a stretch may start: the second half of the first contig, with room for deletions."""
     size = int(index.contig_lengths[0])
-    return range(size // 2, max(size // 2 + 1, size - length - size // 100))
+    end = size - length - size // 100
+    return range(end // 2, end)
 
 
 def extract(index: Index, length: int, calls: int) -> float:

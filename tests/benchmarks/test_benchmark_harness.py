@@ -16,11 +16,11 @@ def test_a_run_without_peers_says_so_and_saves_its_figures(tmp_path):
     done = CliRunner().invoke(main, ["queries", "--scale", "0.005", "--work", str(tmp_path)])
     assert done.exit_code == 0, done.output
     assert "Absent: Move-r; Move-r, RLZSA; ropebwt3; RLCSA, d = 32." in done.output
-    result = Result.load(tmp_path / "results" / "queries.json")
+    result = Result.load(tmp_path / "trials" / "queries.json")
     assert result.markdown() in done.output
     assert all(cell > 0 for cell in result.tables[0].rows[0][1:])
     assert result.targets[0].verdict == "not measured"
-    assert (tmp_path / "results" / "queries.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "trials" / "queries.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_peer_that_counts_otherwise_stops_the_suite():

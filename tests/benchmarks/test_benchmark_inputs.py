@@ -33,6 +33,13 @@ def test_every_record_matches_its_reference_and_is_carried(inputs):
     assert kinds == {-1, 0, 1}
 
 
+def test_named_files_are_used_only_through_the_work_folder(inputs, tmp_path):
+    named = Inputs(tmp_path, Sources(*inputs.main, inputs.more_vcf), scale=0.001)
+    assert all(path.is_relative_to(tmp_path) for path in (*named.main, named.more_vcf))
+    assert records(named.main) == records(inputs.main)
+    assert named.template.people == 300
+
+
 def test_a_cohort_can_be_made_in_parts(inputs):
     def calls_of_last(people):
         found = records(inputs.chromosome(people))
