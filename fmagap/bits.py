@@ -10,6 +10,11 @@ from numba.extending import intrinsic
 
 from .jit import inline
 
+# Numba turns a mix of signed and unsigned into a float, and tests each signed index for being
+# negative. Kernels cast with these, whose results the type checker then takes as integers.
+signed: Any = np.int64
+unsigned: Any = np.uint64
+
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
 
@@ -54,7 +59,7 @@ prefetch: Any = _prefetch  # (array, flat index); never faults
 @inline
 def bit(place: int) -> np.uint64:
     """The word with only bit `place % 64` set."""
-    return ONE << np.uint64(place & 63)
+    return ONE << unsigned(place & 63)
 
 
 @inline
@@ -64,12 +69,12 @@ def bits_below(place: int) -> np.uint64:
 
 @inline
 def has_bit(words: np.ndarray, place: int) -> bool:
-    return (words[np.uint64(place >> 6)] & bit(place)) != ZERO
+    return (words[unsigned(place >> 6)] & bit(place)) != ZERO
 
 
 @inline
 def set_bit(words: np.ndarray, place: int) -> None:
-    words[np.uint64(place >> 6)] |= bit(place)
+    words[unsigned(place >> 6)] |= bit(place)
 
 
 @inline
@@ -87,7 +92,7 @@ def first_at_least(values: np.ndarray, wanted: int) -> int:
     low, size = 0, len(values)
     while size > 1:
         half = size >> 1
-        low += half * (values[np.uint64(low + half - 1)] < wanted)
+        low += half * (values[unsigned(low + half - 1)] < wanted)
         size -= half
     return low + (size == 1 and values[low] < wanted)
 
@@ -96,18 +101,18 @@ def first_at_least(values: np.ndarray, wanted: int) -> int:
 def read_field(words: np.ndarray, number: int, width: int) -> int:
     """Read from fields of `width` bits, packed end to end with a spare word after them."""
     place = number * width
-    word, shift = np.uint64(place >> 6), np.uint64(place & 63)
-    spill = (words[word + ONE] << ONE) << (np.uint64(63) - shift)
-    return int(np.int64(((words[word] >> shift) | spill) & bits_below(width)))
+    word, shift = unsigned(place >> 6), unsigned(place & 63)
+    spill = (words[word + ONE] << ONE) << (unsigned(63) - shift)
+    return signed(((words[word] >> shift) | spill) & bits_below(width))
 
 
 @inline
 def write_field(words: np.ndarray, number: int, width: int, value: int) -> None:
     """Fill a field that is still zero."""
     place = number * width
-    word, shift = np.uint64(place >> 6), np.uint64(place & 63)
-    words[word] |= np.uint64(value) << shift
-    words[word + ONE] |= (np.uint64(value) >> ONE) >> (np.uint64(63) - shift)
+    word, shift = unsigned(place >> 6), unsigned(place & 63)
+    words[word] |= unsigned(value) << shift
+    words[word + ONE] |= (unsigned(value) >> ONE) >> (unsigned(63) - shift)
 
 
 def empty_fields(count: int, width: int) -> np.ndarray:

@@ -17,13 +17,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger("fmagap")
 
+_settings: Any = numba.config  # its attributes are made at run time
+
 _PACKAGE = Path(__file__).parent
 _USES_KERNELS = re.compile(rb"^from \S*jit import|^from numba|NamedTuple", re.MULTILINE)
 
 
 def _source_digest() -> str:
     """Numba misses a change to a callee in another file, so any change gets a new cache."""
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK} {_PACKAGE}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {_settings.BOUNDSCHECK} {_PACKAGE}".encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
         if _USES_KERNELS.search(source) or path.name == "alphabet.py":
@@ -32,8 +34,8 @@ def _source_digest() -> str:
 
 
 def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR) / "fmagap"
+    if _settings.CACHE_DIR:
+        yield Path(_settings.CACHE_DIR) / "fmagap"
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if user_cache.is_absolute():
         yield user_cache / "fmagap"
@@ -58,13 +60,13 @@ def cache_folder() -> Path | None:
 
 def _compile(function: Function, **options: Any) -> Function:
     folder = cache_folder()
-    users_setting = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
+    users_setting = _settings.CACHE_DIR
+    _settings.CACHE_DIR = str(folder or "")
     try:
         compiler = numba.njit(nogil=True, error_model="numpy", cache=folder is not None, **options)
         return cast(Function, compiler(function))
     finally:
-        numba.config.CACHE_DIR = users_setting
+        _settings.CACHE_DIR = users_setting
 
 
 def kernel(function: Function) -> Function:
@@ -74,8 +76,13 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a helper into the kernels that call it. Python cannot call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+
+
+def pin(compiled: Function, *example: Any) -> Function:
+    """The kernel for arguments of exactly these types, without Numba's look at them in each call."""
+    return cast(Function, cast(Any, compiled).compile(tuple(map(numba.typeof, example))))
 
 
 class _FirstCompilation(event.Listener):
@@ -87,7 +94,7 @@ class _FirstCompilation(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ or ""
         if not self.announced and module.startswith("fmagap"):
             self.announced = True
-            log.info("compiling the kernels; this happens once")
+            log.info("compiling kernels; each is compiled only once")
 
     def on_end(self, ended: event.Event) -> None:
         pass

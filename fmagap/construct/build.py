@@ -6,7 +6,7 @@ from ..alignment import MAX_ROWS, Alignment, Edits
 from ..shard import BuiltShard, Contigs, StoredEdits
 from . import anchors, pool
 from .alleles import TooManyRowsError, rank_alleles, spell_alleles
-from .reference import Reference, index_reference, sort_suffixes
+from .reference import Reference, index_reference, rank_suffixes
 from .regions import (
     SKIP_LENGTH,
     Regions,
@@ -23,11 +23,11 @@ def build_shard(
     alignment: Alignment,
     sample_rate: int = 32,
     *,
-    suffixes: np.ndarray | None = None,
+    ranks: np.ndarray | None = None,
     max_rows: int = MAX_ROWS,
     skip_length: int = SKIP_LENGTH,
 ) -> BuiltShard:
-    """Index an alignment. `suffixes` is the text's suffix array, if that is at hand.
+    """Index an alignment. `ranks` is the text's inverse suffix array, if that is at hand.
 
     Raises `TooManyRowsError`, before it takes their memory, if the rows could pass `max_rows`.
     """
@@ -35,8 +35,7 @@ def build_shard(
     if len(text) > MAX_ROWS:
         raise TooManyRowsError(len(text))
     edits = with_absent_contigs(alignment)
-    reference = index_reference(text, sort_suffixes(text) if suffixes is None else suffixes)
-    del suffixes
+    reference = index_reference(text, rank_suffixes(text) if ranks is None else ranks)
     regions = _anchored_regions(reference, edits, present, max_rows, skip_length)
 
     alleles = spell_alleles(text, edits, regions, present, max_rows)
@@ -49,10 +48,10 @@ def build_shard(
         pool.number_sets(sets, edits.carriers),
     )
     contigs = Contigs(alignment.contig_lengths, pool.number_sets(sets, alignment.present))
-    ranks = rank_alleles(reference, regions, alleles)
-    nodes, raw_marks = grow_tries(reference, regions, alleles, ranks, sets, sample_rate)
+    allele_ranks = rank_alleles(reference, regions, alleles)
+    nodes, raw_marks = grow_tries(reference, regions, alleles, allele_ranks, sets, sample_rate)
     carrier_sets = pool.finish(sets)
-    del alleles, ranks, sets
+    del alleles, allele_ranks, sets
 
     shape, marks, table = make_tables(
         reference, nodes, raw_marks, alignment.haplotypes, sample_rate

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bits import ONE, ZERO
+from ..bits import ONE, ZERO, signed, unsigned
 from ..jit import inline, kernel
 from ..shard import CarrierSets
 
@@ -42,16 +42,16 @@ def _number_all(pool: Pool, bitsets: np.ndarray, numbers: np.ndarray) -> None:
 
 @inline
 def number_set(pool: Pool, bitset: np.ndarray) -> int:
-    complement = np.int64(bitset[0] & ONE)
+    complement = signed(bitset[0] & ONE)
     candidate = pool.rows[pool.used[0]]
     digest = union = ZERO
     for word in range(len(bitset)):
         candidate[word] = bitset[word] ^ (pool.everyone[word] if complement else ZERO)
-        digest = (digest ^ (digest >> np.uint64(32)) ^ candidate[word]) * _MIXER
+        digest = (digest ^ (digest >> unsigned(32)) ^ candidate[word]) * _MIXER
         union |= candidate[word]
     if not union:
         return complement
-    slot = np.int64(((digest ^ (digest >> np.uint64(32))) * _MIXER) >> np.uint64(32))
+    slot = signed(((digest ^ (digest >> unsigned(32))) * _MIXER) >> unsigned(32))
     while pool.slots[slot & (len(pool.slots) - 1)]:
         row = pool.slots[slot & (len(pool.slots) - 1)]
         difference = ZERO

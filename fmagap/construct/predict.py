@@ -4,6 +4,7 @@ import numpy as np
 
 from ..alignment import Alignment
 from ..alphabet import A, N
+from ..bits import unsigned
 from ..carriers import word_count
 from ..jit import kernel
 from .alleles import bound_rows
@@ -61,9 +62,9 @@ def _sample_kmers(text: np.ndarray, k: int, keys: np.ndarray) -> int:
     for position in range(len(text)):
         bases = bases + 1 if A <= text[position] < N else 0
         kmer = (kmer << 2 | text[position] & 3) & ((1 << 2 * k) - 1)
-        mixed = np.uint64(kmer + 1) * _MIXER
-        digest = (mixed ^ mixed >> np.uint64(29)) * _MIXER >> np.uint64(_POSITION_BITS)
-        key = digest << np.uint64(_POSITION_BITS) | np.uint64(max(position + 1 - k, 0))
+        mixed = unsigned(kmer + 1) * _MIXER
+        digest = (mixed ^ mixed >> unsigned(29)) * _MIXER >> unsigned(_POSITION_BITS)
+        key = digest << unsigned(_POSITION_BITS) | unsigned(max(position + 1 - k, 0))
         keys[min(count, len(keys) - 1)] = key
         count += (bases >= k) & (mixed < _CHOSEN_BELOW)
     return count

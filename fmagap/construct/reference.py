@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..alphabet import A
-from ..bits import bit, bits_below, empty_lines, popcount, prefetch
+from ..bits import bit, bits_below, empty_lines, popcount, prefetch, signed, unsigned
 from ..jit import inline, kernel
 
 _PLANES = 5  # A, C, G, T and N: while building, N is a letter like any other
-_AHEAD = 32
+_AHEAD = 64
 
 
 class Reference(NamedTuple):
@@ -19,31 +19,36 @@ class Reference(NamedTuple):
     counts: np.ndarray  # uint32 view of `lines`
 
 
-def sort_suffixes(text: np.ndarray) -> np.ndarray:
+def rank_suffixes(text: np.ndarray) -> np.ndarray:
+    """The inverse suffix array."""
     from pydivsufsort import divsufsort
 
-    return np.asarray(divsufsort(text), np.int32)
+    ranks = np.empty(len(text), np.int32)
+    _invert(np.asarray(divsufsort(text), np.int32), ranks)
+    return ranks
 
 
-def index_reference(text: np.ndarray, suffixes: np.ndarray) -> Reference:
+def index_reference(text: np.ndarray, ranks: np.ndarray) -> Reference:
     lines = empty_lines(len(text) // 64 + 1)
-    reference = Reference(text, np.empty(len(text), np.int32), lines, lines.view(np.uint32))
-    _invert(suffixes, reference)
+    reference = Reference(text, ranks, lines, lines.view(np.uint32))
+    _fill_lines(reference)
     return reference
 
 
 @kernel
-def _invert(suffixes: np.ndarray, reference: Reference) -> None:
+def _invert(suffixes: np.ndarray, ranks: np.ndarray) -> None:
+    for rank in range(len(suffixes)):
+        prefetch(ranks, signed(suffixes[unsigned(min(rank + _AHEAD, len(suffixes) - 1))]))
+        ranks[unsigned(suffixes[rank])] = rank
+
+
+@kernel
+def _fill_lines(reference: Reference) -> None:
     text, ranks, lines, counts = reference
-    for rank in range(len(text)):
-        coming = np.int64(suffixes[min(rank + _AHEAD, len(text) - 1)])
-        prefetch(text, coming - 1)
-        prefetch(ranks, coming)
-        position = suffixes[rank]
-        ranks[position] = rank
-        letter = text[position - 1]
-        if letter >= A:
-            lines[(rank >> 6) * 8 + letter - A] |= bit(rank)
+    for position in range(2, len(text)):
+        prefetch_rank(reference, signed(ranks[unsigned(min(position + _AHEAD, len(text) - 1))]))
+        rank = signed(ranks[unsigned(position)])
+        lines[unsigned((rank >> 6) * 8 + text[unsigned(position - 1)] - A)] |= bit(rank)
     # Counts start at C, so that one look-up is a whole step.
     smaller = A
     for plane in range(_PLANES):
@@ -55,9 +60,9 @@ def _invert(suffixes: np.ndarray, reference: Reference) -> None:
 @inline
 def prepend(reference: Reference, letter: int, rank: int) -> int:
     """Given how many reference suffixes are below a string, count those below letter + string."""
-    line, plane = rank >> 6, np.int64(letter) - A
-    before = popcount(reference.lines[np.uint64(line * 8 + plane)] & bits_below(rank))
-    return np.int64(reference.counts[np.uint64(line * 16 + 2 * _PLANES + plane)]) + before
+    line, plane = rank >> 6, signed(letter) - A
+    before = popcount(reference.lines[unsigned(line * 8 + plane)] & bits_below(rank))
+    return signed(reference.counts[unsigned(line * 16 + 2 * _PLANES + plane)]) + before
 
 
 @inline

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..alphabet import A, C, G, N, T
-from ..bits import ONE, ZERO, empty_fields, write_field
+from ..bits import ONE, ZERO, empty_fields, unsigned, write_field
 from ..jit import kernel
 from ..shard import FOLLOWER, Marks, Rows, Shape
 from .order import place_nodes, reference_rows
@@ -90,16 +90,16 @@ def _merge_letters(
         if node < len(sorted_ranks) and sorted_ranks[node] == rank:
             node += 1
         else:
-            line, shift = (rank >> 6) * 8 - A, np.uint64(rank & 63)
+            line, shift = (rank >> 6) * 8 - A, unsigned(rank & 63)
             low = (lines[line + C] | lines[line + T]) >> shift & ONE
             high = (lines[line + G] | lines[line + T]) >> shift & ONE
-            word |= (high << ONE | low) << np.uint64(2 * (row & 31))
+            word |= (high << ONE | low) << unsigned(2 * (row & 31))
         if row & 31 == 31 or row == rows - 1:
             letters[row >> 5], word = word, ZERO
     for node in range(len(node_rows)):
         if A <= preceding[node] < N:
             row = node_rows[node]
-            letters[row >> 5] |= np.uint64(preceding[node] - A) << np.uint64(2 * (row & 31))
+            letters[row >> 5] |= unsigned(preceding[node] - A) << unsigned(2 * (row & 31))
 
 
 @kernel

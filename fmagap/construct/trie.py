@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..alphabet import START, A, N
-from ..bits import ZERO, popcount, trailing_zeros
+from ..bits import ZERO, popcount, signed, trailing_zeros, unsigned
 from ..jit import inline, kernel
 from ..shard import BASE_BITS, EVERYONE, NO_BASE, REFERENCE_SHIFT
 from .alleles import Alleles
@@ -86,7 +86,7 @@ def grow_tries(
 @kernel
 def _walk(work: _Work, firsts: np.ndarray) -> None:
     regions = work.regions
-    position, present = np.int64(0), np.int64(EVERYONE)
+    position, present = signed(0), signed(EVERYONE)
     for region in range(len(regions.starts) + 1):
         if region == len(regions.starts):
             _mark_shared(work, position, len(work.reference.text), present)
@@ -131,10 +131,10 @@ def _descend(
         else:
             own = work.nodes.letters[node]
             regular = depth % work.sample_rate == 0
-            work.nodes.preceding[node] = trailing_zeros(np.uint64(preceding))
+            work.nodes.preceding[node] = trailing_zeros(unsigned(preceding))
         if _needs_mark(own, preceding, regular or fork != NO_FORK):
             _mark(work, origin, depth, carriers, preceding, node, fork)
-        if fork != NO_FORK or popcount(np.uint64(continuing)) > 1:
+        if fork != NO_FORK or popcount(unsigned(continuing)) > 1:
             break
         node = _child(work, origin, low, depth, node, node == ON_REFERENCE)
         depth += 1
@@ -158,7 +158,7 @@ def _descend(
 @inline
 def _letters_before(work: _Work, low: int, high: int, depth: int) -> tuple[int, int, int]:
     """As bits: the letters of the node's children, and all of L. Then the fork it is in, if any."""
-    continuing, ending, fork = 0, 0, np.int64(NO_FORK)
+    continuing, ending, fork = 0, 0, signed(NO_FORK)
     for place in range(low, high):
         letter = _letter_at(work.alleles, work.order[place], depth + 1)
         if letter >= 0:
@@ -172,7 +172,7 @@ def _letters_before(work: _Work, low: int, high: int, depth: int) -> tuple[int, 
 @inline
 def _letter_at(alleles: Alleles, allele: int, depth: int) -> int:
     place = alleles.offsets[allele + 1] - depth
-    return np.int64(alleles.letters[place]) if place >= alleles.offsets[allele] else np.int64(-1)
+    return signed(alleles.letters[place]) if place >= alleles.offsets[allele] else signed(-1)
 
 
 @inline
@@ -217,7 +217,7 @@ def _needs_mark(own: int, preceding: int, wanted: bool) -> bool:
     """A walk along L must stop where the carriers change, and on both sides of a run of N."""
     follows_base = (preceding >> A & BASE_BITS) != 0
     if _is_base(own):
-        return wanted or not follows_base or popcount(np.uint64(preceding)) > 1
+        return wanted or not follows_base or popcount(unsigned(preceding)) > 1
     return follows_base or own != N
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..alphabet import BYTE_OF_CODE, A, N
-from ..bits import ONE, first_at_least, prefetch, trailing_zeros
+from ..bits import ONE, first_at_least, signed, trailing_zeros, unsigned
 from ..jit import inline, kernel
 from ..shard import NO_BASE, REFERENCE_SHIFT, StoredEdits
 from .gaps import CHECKPOINT_EVERY, Gaps, carries, changes_length, growth
@@ -21,7 +21,7 @@ from .table import (
     step_end,
 )
 
-LANES = 64
+_LANES = 64
 _UNUSED = -1
 
 
@@ -40,6 +40,10 @@ class Spellings(NamedTuple):
     longest: int
     indel_offsets: np.ndarray
     letters: np.ndarray  # ASCII
+
+
+def new_lanes() -> np.ndarray:
+    return np.empty((_LANES, 3), np.int64)
 
 
 def invert_samples(table: Table) -> np.ndarray:
@@ -86,7 +90,7 @@ def spell(
 ) -> None:
     """Fill `out` with the haplotype's letters, from a position in the shard that `lift` gives."""
     checkpoint = _checkpoint_before(gaps, haplotype, start)
-    shift = np.int64(gaps.checkpoints[checkpoint, haplotype])
+    shift = signed(gaps.checkpoints[checkpoint, haplotype])
     position, end = start, start + len(out)
     indel = checkpoint * CHECKPOINT_EVERY
     while position < end:
@@ -115,7 +119,7 @@ def _checkpoint_before(gaps: Gaps, haplotype: int, position: int) -> int:
     low, high = 0, len(gaps.reach)
     while high - low > 1:
         middle = (low + high) >> 1
-        if np.int64(gaps.reach[middle]) + gaps.checkpoints[middle, haplotype] <= position:
+        if signed(gaps.reach[middle]) + gaps.checkpoints[middle, haplotype] <= position:
             low = middle
         else:
             high = middle
@@ -142,9 +146,9 @@ def decode_reference(
     start: int,
     lanes: np.ndarray,
     out: np.ndarray,
-    positions: np.ndarray,
+    rows: np.ndarray,
 ) -> None:
-    """Fill `out` with the text from `start`, and `positions`, unless it is empty, by row.
+    """Fill `out` with the text from `start`, and `rows`, unless it is empty, with its rows.
 
     Each of the reference's samples starts a walk that ends at the next, and all go in turn. No
     walk enters a run of N.
@@ -159,14 +163,14 @@ def decode_reference(
         while more and active < len(lanes):
             position = _mark_position(table, mark) if mark < inverse.reference_marks else 2**62
             if position <= min(cell, last_cell) * table.sample_rate:
-                row = np.int64(inverse.rows[table.plain_samples + mark])
-                base = np.int64(table.marks.letters[mark] >> REFERENCE_SHIFT)
+                row = signed(inverse.rows[table.plain_samples + mark])
+                base = signed(table.marks.letters[mark] >> REFERENCE_SHIFT)
                 mark += 1
             elif cell <= last_cell:
                 position = cell * table.sample_rate
-                row = np.int64(inverse.rows[cell]) if cell < table.plain_samples else _UNUSED
+                row = signed(inverse.rows[cell]) if cell < table.plain_samples else _UNUSED
                 base = only_base(table, row) if row != _UNUSED else NO_BASE
-                prefetch_row(table, np.int64(inverse.rows[min(cell + 8, table.plain_samples)]))
+                prefetch_row(table, signed(inverse.rows[min(cell + 8, table.plain_samples)]))
                 cell += 1
             else:
                 more, row, base = False, _UNUSED, NO_BASE
@@ -175,27 +179,25 @@ def decode_reference(
                 lanes[active, 2] = base
                 prefetch_row(table, lanes[active, 0])
                 active += 1
-        kept = np.uint64(0)
+        kept = unsigned(0)
         for lane in range(active):
             row, place = lanes[lane, 0], lanes[lane, 1]
             if place < len(out):
-                out[np.uint64(place)] = BYTE_OF_CODE[np.uint64(A + lanes[lane, 2])]
-            if len(positions):
-                positions[np.uint64(row)] = start + place
+                out[unsigned(place)] = BYTE_OF_CODE[unsigned(A + lanes[lane, 2])]
+                if len(rows):
+                    rows[unsigned(place)] = row
             base = only_base(table, row)
             going = (1 - is_sampled(table, row)) & (place > 0)
             row = step_end(table, row, base)
             prefetch_row(table, row)
-            if len(positions):
-                prefetch(positions, row)
             lanes[kept, 0], lanes[kept, 1], lanes[kept, 2] = row, place - 1, base
-            kept += np.uint64(going)
-        active = np.int64(kept)
+            kept += unsigned(going)
+        active = signed(kept)
 
 
 @inline
 def _mark_position(table: Table, mark: int) -> int:
-    return np.int64(table.marks.origins[mark]) - table.marks.depths[mark]
+    return signed(table.marks.origins[mark]) - table.marks.depths[mark]
 
 
 @inline

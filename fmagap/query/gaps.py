@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bits import ONE, first_at_least, trailing_zeros
+from ..bits import ONE, first_at_least, signed, trailing_zeros, unsigned
 from ..jit import inline, kernel
 from ..shard import CarrierSets, StoredEdits
 from .table import set_has, set_word
@@ -82,13 +82,13 @@ def _advance(gaps: Gaps, first: int, end: int, shifts: np.ndarray) -> None:
         for word in range(len(gaps.sets.everyone)):
             members = set_word(gaps.sets, gaps.carriers[indel], word)
             while members:
-                shifts[np.uint64(64 * word + trailing_zeros(members))] += change
+                shifts[unsigned(64 * word + trailing_zeros(members))] += change
                 members &= members - ONE
 
 
 @inline
 def growth(gaps: Gaps, indel: int) -> int:
-    return np.int64(gaps.sizes[indel]) - (gaps.ends[indel] - gaps.starts[indel])
+    return signed(gaps.sizes[indel]) - (gaps.ends[indel] - gaps.starts[indel])
 
 
 @inline
@@ -99,13 +99,13 @@ def carries(gaps: Gaps, indel: int, haplotype: int) -> bool:
 @kernel
 def lift(gaps: Gaps, haplotype: int, contig: int, position: int) -> int:
     """The haplotype's position in the shard, for its first base at or after one on a contig."""
-    target = np.int64(gaps.contig_starts[contig]) + position
+    target = signed(gaps.contig_starts[contig]) + position
     # What is inserted before a contig's first base lies at that base, not before it.
     last_end = target if position else target - 1
     checkpoint = first_at_least(gaps.reach, last_end + 1) - 1
-    shift = np.int64(gaps.checkpoints[checkpoint, haplotype])
+    shift = signed(gaps.checkpoints[checkpoint, haplotype])
     for indel in range(checkpoint * CHECKPOINT_EVERY, len(gaps.starts)):
-        start = np.int64(gaps.starts[indel])
+        start = signed(gaps.starts[indel])
         if start > last_end:
             break
         if carries(gaps, indel, haplotype):

@@ -72,8 +72,8 @@ class Index:
     ) -> None:
         self.close()
 
-    def __contains__(self, name: str) -> bool:
-        return self._catalog.find(name) is not None
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and self._catalog.find(name) is not None
 
     def __repr__(self) -> str:
         return f"<fmagap.Index {self._store.location}: {len(self.samples):,} samples>"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..bits import ONE, popcount, trailing_zeros
+from ..bits import ONE, popcount, trailing_zeros, unsigned
 from ..jit import kernel
 from .loaded import LoadedShard
 from .request import Search
@@ -94,5 +94,5 @@ def _add_carriers(
                 totals[0] += popcount(members)
                 continue
             while members:
-                totals[np.uint64(columns[np.uint64(64 * word + trailing_zeros(members))])] += 1
+                totals[unsigned(columns[unsigned(64 * word + trailing_zeros(members))])] += 1
                 members &= members - ONE

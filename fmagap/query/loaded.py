@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..alignment import contig_starts
+from ..jit import pin
 from ..shard import Shard
 from . import extract
 from .gaps import Gaps, make_gaps
@@ -70,20 +71,22 @@ class LoadedShard:
 
     def spell(self, haplotype: int, start: int, end: int) -> str:
         """A haplotype's letters between two of its positions in the shard."""
-        parts = self._part("spelling", self._make_spelling)
+        spell, *parts = self._part("spelling", self._make_spelling)
         letters = np.empty(end - start, np.uint8)
-        extract.spell(*parts, haplotype, start, np.empty((extract.LANES, 3), np.int64), letters)
-        return str(letters.data, "ascii")
+        spell(*parts, haplotype, start, extract.new_lanes(), letters)
+        return letters.tobytes().decode()
 
     def _make_gaps(self) -> Gaps:
         shard = self._shard
         starts = contig_starts(shard.contigs.lengths)
         return make_gaps(shard.edits, shard.sets, starts, shard.shape.haplotypes)
 
-    def _make_spelling(self) -> tuple[Table, extract.Inverse, Gaps, extract.Spellings]:
+    def _make_spelling(self) -> tuple[Any, ...]:
         rows = extract.invert_samples(self.table)
         inverse = extract.Inverse(rows, self._shard.shape.reference_marks)
-        return self.table, inverse, self.gaps, extract.make_spellings(self._shard.edits)
+        parts = self.table, inverse, self.gaps, extract.make_spellings(self._shard.edits)
+        # A short extract would spend most of its time on the types of these arguments.
+        return pin(extract.spell, *parts, 0, 0, extract.new_lanes(), np.empty(0, np.uint8)), *parts
 
     def _part(self, name: str, make: Callable[[], Part]) -> Part:
         if name not in self._parts:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bits import ONE, popcount
+from ..bits import ONE, popcount, unsigned
 from ..carriers import word_count
 from ..jit import kernel
 from .catalog import Catalog
@@ -156,11 +156,11 @@ def _unite(
 ) -> None:
     for locus in range(len(sets)):
         for site in range(first_sites[locus], first_sites[locus + 1]):
-            first, shift = shifts[site] >> 6, np.uint64(shifts[site] & 63)
+            first, shift = shifts[site] >> 6, unsigned(shifts[site] & 63)
             sets[locus, 0] |= carriers[site, 0] & ONE  # the reference is bit 0 everywhere
             for word in range(carriers.shape[1]):
-                members = carriers[site, word] & ~np.uint64(word == 0)
-                low, high = members << shift, members >> ONE >> (np.uint64(63) - shift)
+                members = carriers[site, word] & ~unsigned(word == 0)
+                low, high = members << shift, members >> ONE >> (unsigned(63) - shift)
                 if low:
                     sets[locus, first + word] |= low
                 if high:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bits import ZERO, prefetch, trailing_zeros
+from ..bits import ZERO, prefetch, signed, trailing_zeros, unsigned
 from ..jit import inline, kernel
 from .request import BASES_OF_BYTE, Search
 from .table import (
@@ -85,7 +85,7 @@ def _fill_seeds(table: Table, seeds: Seeds) -> None:
     bounds[0], bounds[1] = 0, table.rows
     for length in range(seeds.length):
         for code in range(1 << 2 * length):
-            low, high = np.int64(bounds[2 * code]), np.int64(bounds[2 * code + 1])
+            low, high = signed(bounds[2 * code]), signed(bounds[2 * code + 1])
             for base in range(4):
                 new_low, new_high = step(table, low, base), step_end(table, high, base)
                 if low > high or (new_low < new_high and _splits_fork(table, low, high)):
@@ -108,7 +108,7 @@ def _search_exact(
         while active:
             lane = 0
             while lane < active:
-                state = lanes[np.uint64(lane)]
+                state = lanes[unsigned(lane)]
                 low, high, cursor = state[LOW], state[HIGH], state[_CURSOR]
                 base, state[_CURSOR] = _read_base(queries.text, cursor), cursor - 1
                 new_low, new_high = step(table, low, base), step_end(table, high, base)
@@ -155,8 +155,8 @@ def _start_group(
             state[LOW], state[HIGH] = low, high
             state[_CURSOR] -= seeds.length
             state[_LEFT] -= seeds.length
-            prefetch_row(table, np.int64(low))
-            prefetch_row(table, np.int64(high))
+            prefetch_row(table, signed(low))
+            prefetch_row(table, signed(high))
     return active
 
 
@@ -189,15 +189,15 @@ def _search_branching(
         for lane in range(active):
             state = lanes[lane]
             low, high, cursor = state[LOW], state[HIGH], state[_CURSOR]
-            byte = queries.text[np.uint64(cursor ^ cursor >> 63)]
-            matching = np.int64(BASES_OF_BYTE[np.uint64(cursor < 0), byte])
+            byte = queries.text[unsigned(cursor ^ cursor >> 63)]
+            matching = signed(BASES_OF_BYTE[unsigned(cursor < 0), byte])
             bases = 0b1111 if state[MISMATCHES] < mismatches else matching
             splits = _splits_fork(table, low, high)
             while bases:
-                base = trailing_zeros(np.uint64(bases))
+                base = trailing_zeros(unsigned(bases))
                 bases &= bases - 1
                 new_low, new_high = step(table, low, base), step_end(table, high, base)
-                child, alive = stack[np.uint64(top)], new_low < new_high
+                child, alive = stack[unsigned(top)], new_low < new_high
                 _copy(state, child)
                 child[LOW], child[HIGH] = new_low, new_high
                 child[MISMATCHES] += ~matching >> base & 1
@@ -229,7 +229,7 @@ def _start(table: Table, queries: _Queries, query: int, state: np.ndarray) -> No
 def _read_base(text: np.ndarray, cursor: int) -> int:
     # Bits 1 and 2 of the ASCII codes of A, C, G and T (or U), in either case, are a Gray code.
     reverse = cursor >> 63
-    byte = np.int64(text[np.uint64(cursor ^ reverse)])
+    byte = signed(text[unsigned(cursor ^ reverse)])
     return (byte >> 1 ^ byte >> 2 & 1 ^ reverse) & 3
 
 

@@ -15,7 +15,7 @@ from .jobs import Count
 from .merge import LocusColumns, Merged, merge
 from .request import Options, Search, runs, searches
 from .results import Hits, Loci
-from .sites import HitColumns
+from .sites import HitColumns, empty_hits
 from .stream import Quota, SiteStream
 
 PATTERNS_A_CHUNK = 2**14
@@ -78,7 +78,7 @@ class Searcher:
             nonlocal exact_size_checked
             if not exact_size_checked and not _fits(hits * _BYTES_A_HIT):
                 exact_size_checked = True
-                total = int(self.count(query).clip(max=query.max_hits).sum())
+                total = int(self.count(query).clip(0, query.max_hits).sum())
                 _refuse_if_too_large(total * _BYTES_A_HIT, f"{total:,} hits", "iter_locate")
 
         pieces, total = [], 0
@@ -103,7 +103,7 @@ class Searcher:
         batches = len(self.catalog.manifest.batches)
         nothing = self._nothing()
         parts, total = [(nothing.loci, nothing.carrier_sets(), nothing.loci.pattern)], 0
-        for part in self._locus_parts(query, lambda rows: check(total + rows // batches)):
+        for part in self._locus_parts(query, lambda rows: check(rows // batches)):
             parts.append(part)
             total += len(part[1])
             check(total)
@@ -169,7 +169,7 @@ class Searcher:
             nothing = self._nothing()
             pieces = [_Piece(nothing, *[nothing.loci.pattern] * 3)]
         ends = np.cumsum([piece.kept.sum() for piece in pieces])
-        hits = _hit_room(ends[-1])
+        hits = empty_hits(ends[-1])
 
         def write(place: int) -> None:
             merged, kept = pieces[place].merged, pieces[place].kept
@@ -177,7 +177,7 @@ class Searcher:
             if len(own.starts) == merged.hit_total:
                 merged.write_hits(self.cache.gaps, own)
                 return
-            whole, counts = _hit_room(merged.hit_total), merged.hit_counts
+            whole, counts = empty_hits(merged.hit_total), merged.hit_counts
             merged.write_hits(self.cache.gaps, whole)
             limits = np.repeat(np.cumsum(counts) - counts + kept, counts)
             for target, source in zip(own, whole, strict=True):
@@ -216,10 +216,6 @@ class Searcher:
         empty = np.empty(0, np.int64)
         patterns = Patterns(np.empty(0, np.uint8), empty, empty)
         return merge(self.catalog, Search(patterns, 0, 1, 0, False), [])
-
-
-def _hit_room(count: int) -> HitColumns:
-    return HitColumns(np.empty(count, np.int32), np.empty(count, np.int64))
 
 
 def _join(parts: Sequence[LocusColumns]) -> LocusColumns:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bits import ONE, ZERO, first_at_least, lowest_member, trailing_zeros
+from ..bits import ONE, ZERO, first_at_least, lowest_member, signed, trailing_zeros, unsigned
 from ..jit import inline, kernel
 from .gaps import Gaps, all_shifts, carries, growth
 from .table import set_word
@@ -130,13 +130,17 @@ def _agree(gaps: Gaps, indel: int, haplotype: int, alike: np.ndarray) -> bool:
 
 @inline
 def _paired(gaps: Gaps, indel: int, letter: int) -> int:
-    position = np.int64(gaps.starts[indel]) + letter
-    return position if position < gaps.ends[indel] else np.int64(gaps.resting[indel])
+    position = signed(gaps.starts[indel]) + letter
+    return position if position < gaps.ends[indel] else signed(gaps.resting[indel])
 
 
 class HitColumns(NamedTuple):
     haplotypes: np.ndarray  # int32
     starts: np.ndarray  # int64
+
+
+def empty_hits(count: int) -> HitColumns:
+    return HitColumns(np.empty(count, np.int32), np.empty(count, np.int64))
 
 
 def write_hits(
@@ -196,13 +200,13 @@ def _write_hits(
                     )
                     count, members = count + size, ZERO
                 while members:
-                    haplotype = np.uint64(64 * word + trailing_zeros(members))
+                    haplotype = unsigned(64 * word + trailing_zeros(members))
                     members &= members - ONE
                     if end - first > 1:
                         count = places[haplotype]
                         places[haplotype] += 1
-                    haplotypes[np.uint64(count)] = numbers[haplotype]
-                    starts[np.uint64(count)] = position + shifts[haplotype]
+                    haplotypes[unsigned(count)] = numbers[haplotype]
+                    starts[unsigned(count)] = position + shifts[haplotype]
                     count += 1
         if end - first > 1:
             _sort_starts(haplotypes, starts)
@@ -221,9 +225,9 @@ def _write_block(
 ) -> None:
     """The usual case, of consecutive carriers, in a loop that vectorises."""
     for step in range(size):
-        haplotypes[np.uint64(count + step)] = numbers[np.uint64(first + step)]
+        haplotypes[unsigned(count + step)] = numbers[unsigned(first + step)]
     for step in range(size):
-        starts[np.uint64(count + step)] = position + shifts[np.uint64(first + step)]
+        starts[unsigned(count + step)] = position + shifts[unsigned(first + step)]
 
 
 @inline
@@ -235,7 +239,7 @@ def _interleave(carriers: np.ndarray, places: np.ndarray) -> None:
         for word in range(carriers.shape[1]):
             members = carriers[site, word]
             while members:
-                places[np.uint64(64 * word + trailing_zeros(members))] += 1
+                places[unsigned(64 * word + trailing_zeros(members))] += 1
                 members &= members - ONE
     total = 0
     for haplotype in range(len(places)):

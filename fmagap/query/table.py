@@ -8,7 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bits import ONE, ZERO, bit, bits_below, empty_lines, popcount, prefetch, read_field
+from ..bits import (
+    ONE,
+    ZERO,
+    bit,
+    bits_below,
+    empty_lines,
+    popcount,
+    prefetch,
+    read_field,
+    signed,
+    unsigned,
+)
 from ..errors import DamagedIndexError
 from ..jit import inline, kernel
 from ..shard import FOLLOWER, CarrierSets, Marks, Rows, Shard
@@ -55,8 +66,8 @@ def _expand(stored: Rows, base_rows_end: int, table: Table) -> bool:
     lines = table.lines
     for line in range(len(table.samples_before)):
         first, second = stored.letters[2 * line], stored.letters[2 * line + 1]
-        low = _even_bits(first) | _even_bits(second) << np.uint64(32)
-        high = _even_bits(first >> ONE) | _even_bits(second >> ONE) << np.uint64(32)
+        low = _even_bits(first) | _even_bits(second) << unsigned(32)
+        high = _even_bits(first >> ONE) | _even_bits(second >> ONE) << unsigned(32)
         # Of the rows that start with N, only the marked ones have a base in L.
         width = base_rows_end - 64 * line
         live = ~ZERO if width >= 64 else bits_below(max(width, 0))
@@ -101,23 +112,23 @@ def _fill_counts(table: Table) -> int:
 
 @inline
 def _even_bits(word: np.uint64) -> np.uint64:
-    word &= np.uint64(0x5555555555555555)
-    word = (word | word >> np.uint64(1)) & np.uint64(0x3333333333333333)
-    word = (word | word >> np.uint64(2)) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    word = (word | word >> np.uint64(4)) & np.uint64(0x00FF00FF00FF00FF)
-    word = (word | word >> np.uint64(8)) & np.uint64(0x0000FFFF0000FFFF)
-    return (word | word >> np.uint64(16)) & np.uint64(0xFFFFFFFF)
+    word &= unsigned(0x5555555555555555)
+    word = (word | word >> unsigned(1)) & unsigned(0x3333333333333333)
+    word = (word | word >> unsigned(2)) & unsigned(0x0F0F0F0F0F0F0F0F)
+    word = (word | word >> unsigned(4)) & unsigned(0x00FF00FF00FF00FF)
+    word = (word | word >> unsigned(8)) & unsigned(0x0000FFFF0000FFFF)
+    return (word | word >> unsigned(16)) & unsigned(0xFFFFFFFF)
 
 
 @inline
 def _word(row: int, plane: int) -> np.uint64:
     # Unsigned, or Numba tests each index for being negative.
-    return np.uint64((row >> 6) * 8 + plane)
+    return unsigned((row >> 6) * 8 + plane)
 
 
 @inline
 def _bit_of(table: Table, row: int, plane: int) -> int:
-    return np.int64(table.lines[_word(row, plane)] >> np.uint64(row & 63) & ONE)
+    return signed(table.lines[_word(row, plane)] >> unsigned(row & 63) & ONE)
 
 
 @inline
@@ -139,7 +150,7 @@ def is_sampled(table: Table, row: int) -> int:
 def step_end(table: Table, row: int, base: int) -> int:
     """C + occ over the rows before this one: the LF-mapping of a range's end."""
     counted = table.lines[_word(row, base)] & ~table.lines[_word(row, _FOLLOWERS)]
-    smaller = np.int64(table.counts[np.uint64((row >> 6) * 16 + _COUNTS + base)])
+    smaller = signed(table.counts[unsigned((row >> 6) * 16 + _COUNTS + base)])
     return smaller + popcount(counted & bits_below(row))
 
 
@@ -159,7 +170,7 @@ def only_base(table: Table, row: int) -> int:
 @inline
 def sample_number(table: Table, row: int) -> int:
     before = popcount(table.lines[_word(row, _SAMPLED)] & bits_below(row))
-    return table.samples_before[np.uint64(row >> 6)] + before
+    return table.samples_before[unsigned(row >> 6)] + before
 
 
 @inline
@@ -175,8 +186,8 @@ def sampled_rows(table: Table, line: int) -> np.uint64:
 @inline
 def set_word(sets: CarrierSets, number: int, word: int) -> np.uint64:
     """One word of the carrier set with this number."""
-    complement = sets.everyone[np.uint64(word)] & np.uint64(-(np.int64(number) & 1))
-    return sets.pool[np.uint64(number >> 1), np.uint64(word)] ^ complement
+    complement = sets.everyone[unsigned(word)] & unsigned(-(signed(number) & 1))
+    return sets.pool[unsigned(number >> 1), unsigned(word)] ^ complement
 
 
 @inline

@@ -16,6 +16,8 @@ from ..bits import (
     prefetch,
     read_field,
     set_bit,
+    signed,
+    unsigned,
     write_field,
 )
 from ..jit import inline, kernel
@@ -88,11 +90,11 @@ def _partial_chains(
 def _rows_before_marks(table: Table, mark_rows: np.ndarray, rows: np.ndarray) -> int:
     count = 0
     for mark in range(len(mark_rows)):
-        prefetch_row(table, np.int64(mark_rows[min(mark + _AHEAD, len(mark_rows) - 1)]))
+        prefetch_row(table, signed(mark_rows[min(mark + _AHEAD, len(mark_rows) - 1)]))
         letters = table.marks.letters[mark]
         for base in range(0 if letters & FOLLOWER else 4):
             if letters >> base & 1:
-                rows[count] = step(table, np.int64(mark_rows[mark]), base)
+                rows[count] = step(table, signed(mark_rows[mark]), base)
                 count += 1
     return count
 
@@ -163,7 +165,7 @@ def _rank(tally: Tally, row: int) -> int:
     block = (row >> 6) // _WORDS_A_RANK
     rank = tally.ranks[block] + popcount(tally.partial[row >> 6] & bits_below(row))
     for word in range(block * _WORDS_A_RANK, (block + 1) * _WORDS_A_RANK):
-        rank += popcount(tally.partial[np.uint64(word)]) * (word < row >> 6)
+        rank += popcount(tally.partial[unsigned(word)]) * (word < row >> 6)
     return rank
 
 

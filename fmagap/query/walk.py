@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bits import ZERO, prefetch
+from ..bits import ZERO, prefetch, signed, unsigned
 from ..jit import kernel
 from ..shard import EVERYONE
 from .search import HIGH, LOW, MISMATCHES, QUERY, UNNARROWED, Ranges, Z
@@ -70,16 +70,16 @@ def _walk(table: Table, rows: np.ndarray, steps: np.ndarray, lanes: np.ndarray) 
             lanes[active, 0], lanes[active, 1], lanes[active, 2] = upcoming, rows[upcoming], turn
             prefetch_row(table, rows[min(upcoming + _AHEAD, len(rows) - 1)])
             upcoming, active = upcoming + 1, active + 1
-        kept = np.uint64(0)
+        kept = unsigned(0)
         for lane in range(active):
-            walk, row, since = np.uint64(lanes[lane, 0]), lanes[lane, 1], lanes[lane, 2]
+            walk, row, since = unsigned(lanes[lane, 0]), lanes[lane, 1], lanes[lane, 2]
             rows[walk], steps[walk] = row, turn - since
             going = 1 - is_sampled(table, row)
             row = step_end(table, row, only_base(table, row)) * going
             prefetch_row(table, row)
             lanes[kept, 0], lanes[kept, 1], lanes[kept, 2] = walk, row, since
-            kept += np.uint64(going)
-        active, turn = np.int64(kept), turn + 1
+            kept += unsigned(going)
+        active, turn = signed(kept), turn + 1
     for walk in range(len(rows)):
         rows[walk] = sample_number(table, rows[walk])
     for walk in range(len(rows)):

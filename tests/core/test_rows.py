@@ -7,7 +7,7 @@ from twin import Twin, rows_of
 
 import fmagap
 from fmagap.construct import TooManyRowsError, anchors, build_shard, predict_rows
-from fmagap.construct.reference import sort_suffixes
+from fmagap.construct.reference import rank_suffixes
 from fmagap.query.recover import recover
 
 FIGURE_1 = ">S1\ncctc-a-aacc\n>S2\ncctcca-aaca\n>S3\ncctt-ataac-\n>S4\ncct----aacc\n"
@@ -95,10 +95,10 @@ def test_the_twin_sees_a_build_without_anchor_step_2(monkeypatch):
 def test_a_shard_gives_back_its_alignment_and_suffix_array():
     for seed in range(300):
         alignment = random_cohort(seed).alignment()
-        back, suffixes = recover(stored(alignment, sample_rate=1 + seed % 40, skip_length=4))
+        back, ranks = recover(stored(alignment, sample_rate=1 + seed % 40, skip_length=4))
         np.testing.assert_array_equal(back.text, alignment.text)
         np.testing.assert_array_equal(back.present, alignment.present)
-        np.testing.assert_array_equal(suffixes, sort_suffixes(alignment.text))
+        np.testing.assert_array_equal(ranks, rank_suffixes(alignment.text))
         for found, expected in zip(back.edits, alignment.edits, strict=True):
             np.testing.assert_array_equal(found, expected, strict=True)
 
