@@ -31,10 +31,13 @@ def predict_rows(alignment: Alignment) -> int:
     return bound_rows(alignment.text, edits, regions, everyone(alignment))
 
 
-def build_memory(text_length: int, rows: int, edits: int, haplotypes: int) -> int:
-    """The peak bytes that building one shard takes, its alignment included."""
+def build_memory(
+    text_length: int, rows: int, edits: int, haplotypes: int, sample_rate: int = 32
+) -> int:
+    """The peak bytes that building one shard takes, its alignment included. Fitted to traces."""
     for_edits = edits * (200 + 8 * 8 * word_count(haplotypes))
-    return 11 * text_length + 56 * max(rows - text_length, 0) + for_edits + 2**22
+    for_rows = 9 * text_length + 55 * max(rows - text_length, 0)
+    return for_rows + 64 * rows // sample_rate + for_edits + 2**22
 
 
 def _estimate_anchors(text: np.ndarray, stretches: Stretches) -> np.ndarray:

@@ -9,7 +9,7 @@ from ..carriers import word_count
 from ..errors import InputError
 from . import blobs
 from .edits import has_members, move_carriers
-from .records import ALLELE, NO_CHANGE
+from .parsed import ALLELE, NO_CHANGE
 from .roster import Cohort, Interleaving
 from .staged import Scratch
 from .vcf import alleles_key, carriers_key

@@ -8,12 +8,12 @@ from ..alignment import Edits, contig_starts
 from ..alphabet import BYTE_OF_CODE
 from ..cohort import haplotype_count, presence
 from ..errors import InputError
-from . import records
 from .aligned import read_aligned_edits
 from .edits import EditMerger, Replacements, has_members, no_edits
 from .files import quote
 from .gather import Block, read_blocks, refuse_overlapping_files
 from .overlaps import apply_alleles, find_mismatches
+from .parsed import DELETION, DELETION_WITHOUT_LENGTH, MISSING, SPELLED, SYMBOLIC, UNPHASED
 from .roster import NOT_IN_REFERENCE, Cohort
 from .skips import Skips
 from .staged import Scratch
@@ -21,10 +21,10 @@ from .tally import Tally
 from .vcf import join_alleles
 
 _COUNTED = {
-    records.SYMBOLIC: "symbolic",
-    records.DELETION_WITHOUT_LENGTH: "deletion_without_length",
-    records.MISSING: "missing",
-    records.UNPHASED: "unphased",
+    SYMBOLIC: "symbolic",
+    DELETION_WITHOUT_LENGTH: "deletion_without_length",
+    MISSING: "missing",
+    UNPHASED: "unphased",
 }
 
 
@@ -89,7 +89,7 @@ class _Group:
     def _count_unknown_contigs(self, source: int, samples: range, tally: Tally) -> None:
         wanted = self.unknown_contigs(source)
         for block in read_blocks(self._scratch, self._cohort, source, wanted, samples):
-            rows = np.flatnonzero(block.alleles["kind"] < records.MISSING)
+            rows = np.flatnonzero(block.alleles["kind"] < MISSING)
             tally.add("unknown_contig", block.alleles.take(rows), block.carriers[rows])
             if block.surplus is not None:
                 surplus = block.surplus[rows]
@@ -103,7 +103,7 @@ class _Group:
         kinds = alleles["kind"].copy()
         contigs = self._cohort.sources[source].contigs[alleles["contig"]] - self._contigs.start
         if self._cohort.options.ploidy:
-            rows = np.flatnonzero(kinds < records.MISSING)
+            rows = np.flatnonzero(kinds < MISSING)
             tally.add("beyond_ploidy", alleles.take(rows), carriers[rows] & ~present[contigs[rows]])
             if surplus is not None:
                 tally.add("beyond_ploidy", alleles.take(rows), surplus[rows], by_sample=True)
@@ -112,7 +112,7 @@ class _Group:
             rows = np.flatnonzero(kinds == kind)
             tally.add(name, alleles.take(rows), carriers[rows])
 
-        changes = ((kinds == records.SPELLED) | (kinds == records.DELETION)) & has_members(carriers)
+        changes = ((kinds == SPELLED) | (kinds == DELETION)) & has_members(carriers)
         starts = self._starts[contigs] + alleles["position"] - 1
         limits = self._starts[contigs + 1] - 1
         wrong = changes & (starts + alleles["ref_length"] > limits)

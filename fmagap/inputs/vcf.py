@@ -11,7 +11,18 @@ from ..errors import InputError
 from . import blobs, records
 from .files import FilePath, decode_name, quote, shown_path
 from .names import match_contig
-from .records import Lines, Parsed
+from .parsed import (
+    ALLELE,
+    BAD_ALT,
+    BAD_INFO,
+    BAD_POS,
+    BAD_REF,
+    DONE,
+    UNKNOWN_ALLELE,
+    WIDER,
+    Lines,
+    Parsed,
+)
 from .staged import MAX_PLOIDY, CalledContig, Options, Scratch, StagedCalls
 from .vcf_text import Header, open_vcf
 
@@ -44,7 +55,7 @@ def join_alleles(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray
         offset += len(letters)
     # As bytes, since NumPy copies records field by field.
     joined = np.concatenate([alleles.view(np.uint8) for alleles, _ in parts])
-    return joined.view(records.ALLELE), np.concatenate([letters for _, letters in parts])
+    return joined.view(ALLELE), np.concatenate([letters for _, letters in parts])
 
 
 @dataclass
@@ -132,18 +143,18 @@ class _Stager:
         rows = int(lines.alts.sum()) + 2 * np.count_nonzero(lines.alts)
         while True:
             parsed = Parsed(
-                np.zeros(rows, records.ALLELE),
+                np.zeros(rows, ALLELE),
                 np.empty(len(piece), np.uint8),
                 np.zeros((rows, word_count(samples * self._stride)), np.uint64),
                 np.zeros((count, samples), np.uint8),
                 self._stride,
             )
             outcome, number, size = records.parse_lines(lines, contigs, self._pass_only, parsed)
-            if outcome == records.DONE:
+            if outcome == DONE:
                 alleles, carriers = parsed.alleles[:number], parsed.carriers[:number]
                 letters = parsed.letters[:size].copy()
                 return parsed._replace(alleles=alleles, letters=letters, carriers=carriers)
-            if outcome != records.WIDER or self._stride == MAX_PLOIDY:
+            if outcome != WIDER or self._stride == MAX_PLOIDY:
                 line = piece[lines.starts[number] : lines.ends[number]]
                 cause = _explain(outcome, line, size - lines.starts[number], self._header.samples)
                 raise InputError(f"{self._where(number)}: {cause}")
@@ -214,10 +225,10 @@ def _explain(fault: int, line: bytes, at: int, samples: list[str]) -> str:
     value, site = quote(columns[column]), b":".join(columns[:2]).decode(errors="replace")
     call = f"the genotype {value} of sample {samples[max(column - 9, 0)]!r} at {site}"
     return {
-        records.BAD_POS: f"POS {value} is not a whole number",
-        records.BAD_REF: f"REF {value} at {site} is not made of nucleotide letters",
-        records.BAD_ALT: f"ALT {value} at {site} is neither nucleotide letters nor symbolic",
-        records.BAD_INFO: f"END or SVLEN at {site} is not a whole number, in {value}",
-        records.UNKNOWN_ALLELE: f"{call} names an allele that ALT does not have",
-        records.WIDER: f"{call} passes the ploidy limit of {MAX_PLOIDY}",
+        BAD_POS: f"POS {value} is not a whole number",
+        BAD_REF: f"REF {value} at {site} is not made of nucleotide letters",
+        BAD_ALT: f"ALT {value} at {site} is neither nucleotide letters nor symbolic",
+        BAD_INFO: f"END or SVLEN at {site} is not a whole number, in {value}",
+        UNKNOWN_ALLELE: f"{call} names an allele that ALT does not have",
+        WIDER: f"{call} passes the ploidy limit of {MAX_PLOIDY}",
     }.get(fault, f"{call} is malformed")
