@@ -81,7 +81,7 @@ def inline(function: Function) -> Function:
 
 
 def pin(compiled: Function, *example: Any) -> Function:
-    """The kernel for arguments of exactly these types, without Numba's look at them in each call."""
+    """The kernel for arguments of exactly these types, which Numba then no longer checks."""
     return cast(Function, cast(Any, compiled).compile(tuple(map(numba.typeof, example))))
 
 
