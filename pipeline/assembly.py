@@ -46,7 +46,7 @@ class Assembly:
 
     def check_reference_fits(self) -> None:
         group = max(self._groups, key=self._texts.__getitem__)
-        size = Size(self._texts[group], self._texts[group])
+        size = Size(self._texts[group], self._texts[group], sample_rate=self.job.sample_rate)
         if not size.fits(self._scheduler.memory):
             raise self._refusal(group, Recipe(), size)
 
@@ -143,8 +143,8 @@ class Assembly:
         text, haplotypes = self._texts[group], self._haplotypes(recipe)
         if recipe.kept and recipe.new:
             source = self.job.stored_shard(group, recipe)
-            return Size(text, source.rows, source.edits, haplotypes)
-        return Size(text, text, 0, haplotypes)
+            return Size(text, source.rows, source.edits, haplotypes, self.job.sample_rate)
+        return Size(text, text, 0, haplotypes, self.job.sample_rate)
 
     def _plan_task(self, key: Key) -> Task:
         call = partial(

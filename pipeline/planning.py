@@ -47,10 +47,11 @@ class Size:
     rows: int
     edits: int = 0
     haplotypes: int = 1
+    sample_rate: int = 32
 
     @property
     def memory(self) -> int:
-        return build_memory(self.text, self.rows, self.edits, self.haplotypes)
+        return build_memory(self.text, self.rows, self.edits, self.haplotypes, self.sample_rate)
 
     @property
     def work(self) -> int:
@@ -76,7 +77,7 @@ class Size:
 
     def pieces(self, memory: int) -> int:
         """Into how many batches to cut it, if all but the reference shrinks in proportion."""
-        floor = Size(self.text, self.text).memory
+        floor = Size(self.text, self.text, sample_rate=self.sample_rate).memory
         by_memory = -(-(self.memory - floor) // max(memory - floor, 1))
         return max(by_memory, -(-(self.rows - self.text) // (MAX_ROWS - self.text)))
 

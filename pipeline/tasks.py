@@ -114,7 +114,7 @@ def plan_shard(ticket: Ticket, group: int, recipe: Recipe, share: int, limit: in
     edits, skips = _new_edits(job, group, recipe, text)
     alignment = _align(job, group, recipe, text, edits)
     name = shard_name(alignment, job.sample_rate)
-    size = Size(len(text), len(text), len(edits.starts), alignment.haplotypes)
+    size = Size(len(text), len(text), len(edits.starts), alignment.haplotypes, job.sample_rate)
     if record := finished_shard(job.work.store, name):
         return _finished(Outcome(size, name, skips, reused=True), record, started)
     _save_edits(job.work, name, edits)
@@ -132,9 +132,9 @@ def plan_shard(ticket: Ticket, group: int, recipe: Recipe, share: int, limit: in
 def make_shard(ticket: Ticket, group: int, recipe: Recipe, known: Outcome, memory: int) -> Outcome:
     """Build and store a shard. If it needs more than `memory`, return only its exact size."""
     started, job = time.perf_counter(), _job_of(ticket)
-    suffixes: list[np.ndarray] = []  # a list, so that the builder gets the only reference
+    ranks = None
     if job.stored:
-        alignment, skips, *suffixes = _updated_alignment(job, group, recipe)
+        alignment, skips, ranks = _updated_alignment(job, group, recipe)
         name = shard_name(alignment, job.sample_rate)
     else:
         assert known.name and known.skips
@@ -147,16 +147,12 @@ def make_shard(ticket: Ticket, group: int, recipe: Recipe, known: Outcome, memor
     if record := finished_shard(job.work.store, name):
         return _finished(replace(outcome, reused=True), record, started)
     try:
-        max_rows = size.most_rows(memory)
         shard = build_shard(
-            alignment,
-            job.sample_rate,
-            suffixes=suffixes.pop() if suffixes else None,
-            max_rows=max_rows,
+            alignment, job.sample_rate, ranks=ranks, max_rows=size.most_rows(memory)
         )
     except TooManyRowsError as error:
         return replace(outcome, size=replace(size, rows=error.rows))
-    del alignment
+    del alignment, ranks
     rows, arrays = int(shard.shape.rows), encode(shard)
     del shard
     job.work.confirm()
@@ -177,7 +173,7 @@ def _updated_alignment(job: Job, group: int, recipe: Recipe) -> tuple[Alignment,
     assert job.stored
     source = job.stored_shard(group, recipe)
     read = functools.partial(read_array, job.work.store, job.stored, source)
-    old, suffixes = recover(decode(read, source.name))
+    old, ranks = recover(decode(read, source.name))
     if job.reference and not np.array_equal(_staged_text(job, group), old.text):
         raise InputError(NOT_THE_REFERENCE)
     samples = job.stored.batches[source.batch].samples
@@ -188,7 +184,7 @@ def _updated_alignment(job: Job, group: int, recipe: Recipe) -> tuple[Alignment,
         new, skips = _new_edits(job, group, recipe, old.text)
         new_haplotypes = haplotype_count(job.samples_of(Recipe(new=recipe.new)))
         edits = merge_edits(edits, int(keep.sum()), new, new_haplotypes)
-    return _align(job, group, recipe, old.text, edits), skips, suffixes
+    return _align(job, group, recipe, old.text, edits), skips, ranks
 
 
 def _staged_text(job: Job, group: int) -> np.ndarray:
