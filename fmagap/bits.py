@@ -1,5 +1,7 @@
-"""Machine instructions that Numba lacks, and bit helpers for kernels."""
+"""Machine instructions that Numba lacks, and helpers for bits and cache lines."""
 
+import contextlib
+import mmap
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ unsigned: Any = np.uint64
 
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
+
+_HUGE_PAGE = 2**21
 
 
 @intrinsic
@@ -120,8 +124,17 @@ def empty_fields(count: int, width: int) -> np.ndarray:
 
 
 def empty_lines(count: int) -> np.ndarray:
-    """Zeroed cache lines of eight words, flat. Large ones start on a huge page."""
-    boundary = 2**21 if count * 64 >= 2**21 else 64
-    words = np.zeros(count * 8 + boundary // 4, np.uint64)
-    first = -words.ctypes.data % boundary // 8
-    return words[first : first + count * 8]
+    """Zeroed cache lines of eight words, flat, on as many huge pages as they fill."""
+    size = 64 * count
+    if size < _HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
+        memory = np.zeros(size + 64, np.uint8)
+        return memory[-memory.ctypes.data % 64 :][:size].view(np.uint64)
+    try:
+        pages = mmap.mmap(-1, size + _HUGE_PAGE, mmap.MAP_PRIVATE)
+    except OSError as error:
+        raise MemoryError from error
+    memory = np.frombuffer(pages, np.uint8)
+    first = -memory.ctypes.data % _HUGE_PAGE
+    with contextlib.suppress(OSError):  # a kernel without them
+        pages.madvise(mmap.MADV_HUGEPAGE, first, size - size % _HUGE_PAGE)
+    return memory[first:][:size].view(np.uint64)

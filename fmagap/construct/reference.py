@@ -35,6 +35,11 @@ def index_reference(text: np.ndarray, ranks: np.ndarray) -> Reference:
     return reference
 
 
+def first_rank(reference: Reference, letter: int) -> int:
+    """C: how many suffixes start with a smaller letter."""
+    return int(reference.counts[2 * _PLANES + letter - A])
+
+
 @kernel
 def _invert(suffixes: np.ndarray, ranks: np.ndarray) -> None:
     for rank in range(len(suffixes)):

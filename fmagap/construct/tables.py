@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..alphabet import A, C, G, N, T
-from ..bits import ONE, ZERO, empty_fields, unsigned, write_field
-from ..jit import kernel
+from ..bits import ONE, bits_below, empty_fields, unsigned, write_field
+from ..jit import inline, kernel
 from ..shard import FOLLOWER, Marks, Rows, Shape
 from .order import place_nodes, reference_rows
-from .reference import Reference
+from .reference import Reference, first_rank
 from .trie import NO_FORK, ON_REFERENCE, Nodes, RawMarks
 
 
@@ -17,7 +17,7 @@ def make_tables(
     node_rows, sorted_ranks = place_nodes(nodes)
     raw = _sort_marks(raw)
     rows = len(reference.text) + len(node_rows)
-    n_rows = np.count_nonzero(reference.text == N) + np.count_nonzero(nodes.letters == N)
+    n_rows = len(reference.text) - first_rank(reference, N) + np.count_nonzero(nodes.letters == N)
     shape = Shape(
         rows=rows,
         base_rows_end=rows - int(n_rows),
@@ -83,23 +83,32 @@ def _merge_letters(
     rows: int,
     letters: np.ndarray,
 ) -> None:
-    node = 0
-    word = ZERO
-    for row in range(rows):
+    """The reference's letters go in runs, up to the next node or the end of a word."""
+    row = node = 0
+    while row < rows:
         rank = row - node
-        if node < len(sorted_ranks) and sorted_ranks[node] == rank:
-            node += 1
-        else:
-            line, shift = (rank >> 6) * 8 - A, unsigned(rank & 63)
-            low = (lines[line + C] | lines[line + T]) >> shift & ONE
-            high = (lines[line + G] | lines[line + T]) >> shift & ONE
-            word |= (high << ONE | low) << unsigned(2 * (row & 31))
-        if row & 31 == 31 or row == rows - 1:
-            letters[row >> 5], word = word, ZERO
+        stop = sorted_ranks[node] if node < len(sorted_ranks) else rows - node
+        run = min(stop - rank, 32 - (row & 31), 64 - (rank & 63))
+        line, shift = (rank >> 6) * 8 - A, unsigned(rank & 63)
+        low = (lines[line + C] | lines[line + T]) >> shift & bits_below(run)
+        high = (lines[line + G] | lines[line + T]) >> shift & bits_below(run)
+        letters[row >> 5] |= (_spread(high) << ONE | _spread(low)) << unsigned(2 * (row & 31))
+        reached = rank + run == stop
+        row, node = row + run + reached, node + reached
     for node in range(len(node_rows)):
         if A <= preceding[node] < N:
             row = node_rows[node]
             letters[row >> 5] |= unsigned(preceding[node] - A) << unsigned(2 * (row & 31))
+
+
+@inline
+def _spread(word: np.uint64) -> np.uint64:
+    """Move the low 32 bits to the even places."""
+    word = (word | word << unsigned(16)) & unsigned(0x0000FFFF0000FFFF)
+    word = (word | word << unsigned(8)) & unsigned(0x00FF00FF00FF00FF)
+    word = (word | word << unsigned(4)) & unsigned(0x0F0F0F0F0F0F0F0F)
+    word = (word | word << unsigned(2)) & unsigned(0x3333333333333333)
+    return (word | word << unsigned(1)) & unsigned(0x5555555555555555)
 
 
 @kernel

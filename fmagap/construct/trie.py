@@ -108,7 +108,10 @@ def _walk(work: _Work, firsts: np.ndarray) -> None:
 @inline
 def _mark_shared(work: _Work, start: int, end: int, present: int) -> None:
     text = work.reference.text
-    for position in range(start, end):
+    plain = present == EVERYONE and start > 0
+    for position in range(start - 1, end if plain else 0):  # a loop that vectorises
+        plain &= np.uint8(text[unsigned(position)] - A) < N - A
+    for position in range(start, start if plain else end):
         own, before = text[position], text[position - 1]
         regular = present != EVERYONE and position % work.sample_rate == 0
         if regular or not (_is_base(own) and _is_base(before)):  # noqa: SIM102

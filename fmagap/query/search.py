@@ -13,7 +13,9 @@ from ..jit import inline, kernel
 from .request import BASES_OF_BYTE, Search
 from .table import (
     Table,
+    has_base,
     is_follower,
+    may_be_in_fork,
     prefetch_row,
     sample_number,
     sample_value,
@@ -106,7 +108,7 @@ def _search_exact(
     for first in range(0, total, len(lanes)):
         active = _start_group(table, seeds, queries, first, min(first + len(lanes), total), lanes)
         while active:
-            lane = 0
+            lane = _step_single_rows(table, queries.text, lanes, 0, active)
             while lane < active:
                 state = lanes[unsigned(lane)]
                 low, high, cursor = state[LOW], state[HIGH], state[_CURSOR]
@@ -123,13 +125,35 @@ def _search_exact(
                 state[LOW], state[HIGH] = new_low, new_high
                 state[_LEFT] -= 1
                 if alive and state[_LEFT]:
-                    lane += 1
+                    lane = _step_single_rows(table, queries.text, lanes, lane + 1, active)
                     continue
                 _copy(state, found.ranges[count])
                 count += alive
                 active -= 1
                 _copy(lanes[active], state)
     return count
+
+
+@inline
+def _step_single_rows(
+    table: Table, text: np.ndarray, lanes: np.ndarray, lane: int, end: int
+) -> int:
+    """Most steps are from one row, outside a fork, to another. Take those until a lane's is not."""
+    while lane < end:
+        state = lanes[unsigned(lane)]
+        row = state[LOW]
+        if state[HIGH] != row + 1 or state[_LEFT] == 1:
+            break
+        base = _read_base(text, state[_CURSOR])
+        if not has_base(table, row, base) or may_be_in_fork(table, row):
+            break
+        row = step_end(table, row, base)
+        prefetch_row(table, row)
+        state[LOW], state[HIGH] = row, row + 1
+        state[_CURSOR] -= 1
+        state[_LEFT] -= 1
+        lane += 1
+    return lane
 
 
 @inline

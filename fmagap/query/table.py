@@ -142,6 +142,18 @@ def is_follower(table: Table, row: int) -> int:
 
 
 @inline
+def may_be_in_fork(table: Table, row: int) -> bool:
+    """Whether this row or the next is a follower, or the next is in another line."""
+    followers = table.lines[_word(row, _FOLLOWERS)] >> unsigned(row & 63)
+    return bool(followers & unsigned(0b11)) or row & 63 == 63
+
+
+@inline
+def has_base(table: Table, row: int, base: int) -> int:
+    return _bit_of(table, row, base)
+
+
+@inline
 def is_sampled(table: Table, row: int) -> int:
     return _bit_of(table, row, _SAMPLED)
 
@@ -157,7 +169,7 @@ def step_end(table: Table, row: int, base: int) -> int:
 @inline
 def step(table: Table, row: int, base: int) -> int:
     """The LF-mapping of a row, or of a range's start. A follower goes where its fork does."""
-    return step_end(table, row, base) - (_bit_of(table, row, base) & is_follower(table, row))
+    return step_end(table, row, base) - (has_base(table, row, base) & is_follower(table, row))
 
 
 @inline
