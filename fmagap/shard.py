@@ -14,6 +14,8 @@ FOLLOWER = 0b10000  # a row of a fork, other than its first
 REFERENCE_SHIFT = 5
 NO_BASE = 4
 
+BUCKET_BITS = 10  # a bucket has this power of two of the reference's rows, and those among them
+
 
 class Shape(NamedTuple):
     rows: int
@@ -75,6 +77,13 @@ class Rows(NamedTuple):
     samples: np.ndarray  # uint64: their values, in fields of `Shape.sample_width` bits
 
 
+class Totals(NamedTuple):
+    """For the start of each bucket, and the end of the last. Both int64."""
+
+    rows: np.ndarray
+    carriers: np.ndarray  # summed over the rows before
+
+
 class Shard(Protocol):
     """The parts of a shard. A stored shard reads each only when it is asked for."""
 
@@ -90,6 +99,8 @@ class Shard(Protocol):
     def marks(self) -> Marks: ...
     @property
     def table(self) -> Rows: ...
+    @property
+    def totals(self) -> Totals: ...
 
 
 @dataclass(frozen=True)
@@ -100,6 +111,7 @@ class BuiltShard:
     edits: StoredEdits
     marks: Marks
     table: Rows
+    totals: Totals
 
     @property
     def rows(self) -> int:

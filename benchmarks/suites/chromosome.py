@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 from pydivsufsort import divsufsort
@@ -56,7 +57,7 @@ def _threads(result: Result, table: Table, built: Built, patterns: list[str]) ->
         table.add(f"`{verb}` of {len(some):,} patterns, `threads={threads}`", time)
         return time
 
-    for verb, some in (("count", patterns), ("locate", patterns[: len(patterns) // 200])):
+    for verb, some in (("count", patterns), ("locate", patterns[: len(patterns) // 50])):
         speed = seconds(1, verb, some) / seconds(2, verb, some)
         result.at_least(1.7, f"`{verb}`: speed of two threads over one", speed)
 
@@ -77,11 +78,20 @@ def _shell(result: Result, table: Table, built: Built, patterns: list[str], work
         times.append(min(command(*counting, to=output).seconds for _ in range(measure.REPEATS)))
     starts = LENGTH * np.arange(len(patterns))
     text = np.frombuffer(bytearray("".join(patterns).encode()), np.uint8)
-    with built.open() as index:
-        packed = Patterns(text, starts, starts + LENGTH)
-        printed = np.loadtxt(output, np.int64, usecols=1, skiprows=1)
-        require(np.array_equal(printed, index.count(packed)), "the command's counts differ")
-        search = best_time(lambda: index.count(packed))
+    packed = Patterns(text, starts, starts + LENGTH)
+    printed = np.loadtxt(output, np.int64, usecols=1, skiprows=1)
+
+    def first_search() -> float:
+        # Like the command's, it includes making the tables that only a large search needs.
+        with built.open() as index:
+            index.count(patterns[0])
+            started = perf_counter()
+            counts = index.count(packed)
+            seconds = perf_counter() - started
+        require(np.array_equal(printed, counts), "the command's counts differ")
+        return seconds
+
+    search = min(first_search() for _ in range(measure.REPEATS))
     rest = times[1] - times[0] - search
     table.add(f"`fmagap count -f --threads 1`, {len(patterns):,} patterns", times[1])
     table.add("Of that, the search", search)

@@ -49,14 +49,16 @@ def build_shard(
     )
     contigs = Contigs(alignment.contig_lengths, pool.number_sets(sets, alignment.present))
     allele_ranks = rank_alleles(reference, regions, alleles)
-    nodes, raw_marks = grow_tries(reference, regions, alleles, allele_ranks, sets, sample_rate)
+    nodes, raw_marks, totals = grow_tries(
+        reference, regions, alleles, allele_ranks, sets, sample_rate
+    )
     carrier_sets = pool.finish(sets)
     del alleles, allele_ranks, sets
 
     shape, marks, table = make_tables(
         reference, nodes, raw_marks, alignment.haplotypes, sample_rate
     )
-    return BuiltShard(shape, carrier_sets, contigs, stored_edits, marks, table)
+    return BuiltShard(shape, carrier_sets, contigs, stored_edits, marks, table, totals)
 
 
 def _anchored_regions(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bits import ONE, ZERO, signed, unsigned
+from ..bits import ONE, ZERO, popcount, signed, unsigned
 from ..jit import inline, kernel
 from ..shard import CarrierSets
 
@@ -63,3 +63,13 @@ def number_set(pool: Pool, bitset: np.ndarray) -> int:
     pool.slots[slot & (len(pool.slots) - 1)] = pool.used[0]
     pool.used[0] += 1
     return 2 * (pool.used[0] - 1) + complement
+
+
+@inline
+def set_size(pool: Pool, number: int) -> int:
+    size = 0
+    for word in range(len(pool.everyone)):
+        size += popcount(
+            pool.rows[number >> 1, word] ^ (pool.everyone[word] if number & 1 else ZERO)
+        )
+    return size

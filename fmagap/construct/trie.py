@@ -1,7 +1,7 @@
 """Right-justify the alleles: a variable region's rows are the trie of its reversed alleles.
 
 The nodes that the reference passes through are rows already, one a text position. This lists the
-other nodes, and marks the rows that must be sampled.
+other nodes, marks the rows that must be sampled, and totals the carriers.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,9 @@ import numpy as np
 from ..alphabet import START, A, N
 from ..bits import ZERO, popcount, signed, trailing_zeros, unsigned
 from ..jit import inline, kernel
-from ..shard import BASE_BITS, EVERYONE, NO_BASE, REFERENCE_SHIFT
+from ..shard import BASE_BITS, BUCKET_BITS, EVERYONE, NO_BASE, REFERENCE_SHIFT, Totals
 from .alleles import Alleles
-from .pool import Pool, number_set
+from .pool import Pool, number_set, set_size
 from .reference import Reference
 from .regions import Regions
 
@@ -54,6 +54,7 @@ class _Work(NamedTuple):
     pool: Pool
     nodes: Nodes
     marks: RawMarks
+    buckets: np.ndarray
     made: np.ndarray  # how many nodes, and how many marks
 
 
@@ -64,23 +65,32 @@ def grow_tries(
     ranks: np.ndarray,
     pool: Pool,
     sample_rate: int,
-) -> tuple[Nodes, RawMarks]:
+) -> tuple[Nodes, RawMarks, Totals]:
     is_reference = (alleles.carriers[:, 0] & np.uint64(1)).astype(np.int64)
     order = np.argsort(2 * alleles.rights - is_reference, kind="stable")
     firsts = np.searchsorted(alleles.rights[order], np.arange(len(regions.starts) + 1))
     most_alleles = int(np.diff(firsts).max(initial=0))
     most_nodes = len(alleles.letters) - int((regions.ends - regions.starts).sum())
     nodes = Nodes(*(np.empty(most_nodes, kind) for kind in ("i4", "u1", "u1", "i4")))
-    scratch = np.empty(most_alleles, np.int64), np.empty((most_alleles + 1, 4), np.int64)
+    spare, stack = np.empty(most_alleles, np.int64), np.empty((most_alleles + 1, 4), np.int64)
+    union = np.empty_like(pool.everyone)
     room = 2 * len(order) + (len(reference.text) + most_nodes) // sample_rate + 1024
     while True:
         marks = RawMarks(*(np.empty(room, kind) for kind in ("i4", "i4", "i4", "u1", "i4", "i4")))
-        made = np.zeros(2, np.int64)
+        made, buckets = np.zeros(2, np.int64), _full_buckets(len(reference.text), pool)
         inputs = reference, regions, alleles, ranks, sample_rate, order.copy()
-        _walk(_Work(*inputs, *scratch, pool.everyone.copy(), pool, nodes, marks, made), firsts)
+        _walk(_Work(*inputs, spare, stack, union, pool, nodes, marks, buckets, made), firsts)
         if made[1] <= room:
-            return Nodes(*(a[: made[0]] for a in nodes)), RawMarks(*(a[: made[1]] for a in marks))
+            totals = Totals(*np.cumsum(np.pad(buckets.T, ((0, 0), (1, 0))), axis=1))
+            nodes = Nodes(*(column[: made[0]] for column in nodes))
+            return nodes, RawMarks(*(column[: made[1]] for column in marks)), totals
         room = int(made[1])
+
+
+def _full_buckets(length: int, pool: Pool) -> np.ndarray:
+    """Each bucket's rows and carriers, before any variant: [bucket, 2]."""
+    rows = np.diff(np.arange(0, length + 1, 1 << BUCKET_BITS), append=length)
+    return np.outer(rows, (1, int(np.bitwise_count(pool.everyone).sum())))
 
 
 @kernel
@@ -110,8 +120,11 @@ def _mark_shared(work: _Work, start: int, end: int, present: int) -> None:
     text = work.reference.text
     plain = present == EVERYONE and start > 0
     for position in range(start - 1, end if plain else 0):  # a loop that vectorises
-        plain &= np.uint8(text[unsigned(position)] - A) < N - A
+        plain &= bool(np.uint8(text[unsigned(position)] - A) < N - A)
+    lacking = set_size(work.pool, EVERYONE) - set_size(work.pool, present)
     for position in range(start, start if plain else end):
+        if lacking:
+            work.buckets[work.reference.ranks[position] >> BUCKET_BITS, 1] -= lacking
         own, before = text[position], text[position - 1]
         regular = present != EVERYONE and position % work.sample_rate == 0
         if regular or not (_is_base(own) and _is_base(before)):  # noqa: SIM102
@@ -124,15 +137,19 @@ def _descend(
     work: _Work, top: int, origin: int, low: int, high: int, depth: int, node: int, carriers: int
 ) -> int:
     """Go down from a node while its alleles agree, then stack the branches."""
-    text = work.reference.text
+    text, size = work.reference.text, set_size(work.pool, carriers)
+    lacking = set_size(work.pool, EVERYONE) - size
     while True:
         continuing, preceding, fork = _letters_before(work, low, high, depth)
         if node == ON_REFERENCE:
             own = text[origin - depth]
+            work.buckets[work.reference.ranks[origin - depth] >> BUCKET_BITS, 1] -= lacking
             regular = (origin - depth) % work.sample_rate == 0
             regular &= depth > 0 or carriers != EVERYONE
         else:
-            own = work.nodes.letters[node]
+            own, bucket = work.nodes.letters[node], work.nodes.ranks[node] >> BUCKET_BITS
+            work.buckets[bucket, 0] += 1
+            work.buckets[bucket, 1] += size
             regular = depth % work.sample_rate == 0
             work.nodes.preceding[node] = trailing_zeros(unsigned(preceding))
         if _needs_mark(own, preceding, regular or fork != NO_FORK):

@@ -11,8 +11,7 @@ from .loaded import LoadedShard
 from .request import Search
 from .search import HIGH, LOW, QUERY, Ranges
 from .sites import Sites, join, pick, place
-from .tally import count_ranges
-from .walk import resolve, row_count
+from .walk import resolve
 
 _ONE_COLUMN = np.empty(0, np.int64)
 
@@ -44,8 +43,8 @@ class Count:
             for sites in _sites(shard, search, scope, found):
                 _add_carriers(sites.queries, search.strands, sites.carriers, columns, counts)
             return counts
-        if self.columns is None and (tally := shard.tally(scope.haplotypes, row_count(found))):
-            found = count_ranges(tally, found, search.strands, counts.ravel())
+        if self.columns is None:
+            found = shard.count(found, scope.haplotypes, search.strands, counts.ravel())
         for matches in resolve(shard.table, found, scope.haplotypes):
             _add_carriers(matches.queries, search.strands, matches.carriers, columns, counts)
         return counts

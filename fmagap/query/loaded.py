@@ -10,17 +10,19 @@ from ..alignment import contig_starts
 from ..jit import pin
 from ..shard import Shard
 from . import extract
+from .buckets import count_middles
 from .gaps import Gaps, make_gaps
 from .request import Search
 from .search import Ranges, find_ranges, make_seeds, seed_length
 from .table import Table, expand_table
-from .tally import Tally, make_tally
+from .tally import count_ranges, make_tally
+from .walk import row_count
 
 Part = TypeVar("Part")
 
 # Seeds and tallies are made once going without them has cost about as much as they do.
 _SEEDS_A_QUERY = 16
-_ROWS_A_WALK = 64
+_ROWS_A_WALK = 32
 
 
 class LoadedShard:
@@ -55,19 +57,23 @@ class LoadedShard:
         seeds = self._part(f"seeds of {length}", lambda: make_seeds(table, length))
         return find_ranges(table, seeds, search)
 
-    def tally(self, wanted: np.ndarray, rows: int) -> Tally | None:
-        """The tally of these haplotypes, unless it is cheaper to walk from this many rows."""
-        table = self.table
+    def count(self, found: Ranges, wanted: np.ndarray, strands: int, counts: np.ndarray) -> Ranges:
+        """Add to the patterns' counts what needs no walk. Give the ranges that are left."""
+        key = wanted.tobytes()
+        left_out = self.table.sets.everyone & ~wanted
+        if self._tally_wanted != key and left_out[0] <= 1 and not left_out[1:].any():
+            totals = self._part("totals", lambda: self._shard.totals)
+            found = count_middles(totals, found, not left_out[0], strands, counts)
         with self._lock:
-            if self._tally_wanted != wanted.tobytes():
-                self._walks += rows
-                if self._walks * _ROWS_A_WALK < table.rows:
-                    return None
-                mark_rows = extract.invert_samples(table)[table.plain_samples :]
-                self._parts["tally"] = make_tally(table, mark_rows, wanted)
-                self._tally_wanted, self._walks = wanted.tobytes(), 0
-            tally: Tally = self._parts["tally"]
-            return tally
+            if self._tally_wanted != key:
+                self._walks += row_count(found)
+                if self._walks * _ROWS_A_WALK < self.table.rows:
+                    return found
+                mark_rows = extract.invert_samples(self.table)[self.table.plain_samples :]
+                self._parts["tally"] = make_tally(self.table, mark_rows, wanted)
+                self._tally_wanted, self._walks = key, 0
+            tally = self._parts["tally"]
+        return count_ranges(tally, found, strands, counts)
 
     def spell(self, haplotype: int, start: int, end: int) -> str:
         """A haplotype's letters between two of its positions in the shard."""

@@ -19,6 +19,7 @@ from .sites import HitColumns, empty_hits
 from .stream import Quota, SiteStream
 
 PATTERNS_A_CHUNK = 2**14
+_FEWEST_A_CHUNK = 2**9
 HITS_A_PIECE = 2**18
 _CELLS_A_CHUNK = 2**22
 _RELOAD_SCALE = 32  # larger chunks, when each has to load the shards again
@@ -84,8 +85,9 @@ class Searcher:
         pieces, total = [], 0
         for piece in self._pieces(query, lambda rows: check(rows * len(self.catalog.haplotypes))):
             pieces.append(piece)
-            total += piece.merged.hit_total
-            check(4 * total)
+            total, before = total + piece.merged.hit_total, total
+            if total.bit_length() > before.bit_length():
+                check(4 * total)
         return self._hits(pieces, self.threads)
 
     def iter_locate(self, query: Query) -> Iterator[Hits]:
@@ -115,6 +117,9 @@ class Searcher:
 
     def _searches(self, query: Query, most: int = PATTERNS_A_CHUNK) -> Iterator[Search]:
         scale = _RELOAD_SCALE if self.reloads else 1
+        # Even a small call gives each thread a couple of chunks.
+        share = -(-len(query.patterns) // (2 * self.threads)) if self.threads > 1 else most
+        most = min(most, max(share, _FEWEST_A_CHUNK))
         return searches(query.patterns, query.options, most * scale, scale)
 
     def _count(self, query: Query, people: np.ndarray | None, width: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Running totals of carriers, so that a range is counted without visiting its rows.
+"""Every row's number of carriers, so that many ranges are counted without a walk.
 
 Most rows are carried by everyone. A bit marks the others, and a packed list says how many of the
 wanted haplotypes each of those lacks. All this is derived by walking from the marks.
@@ -27,9 +27,9 @@ from .table import Table, only_base, prefetch_row, step, step_end
 from .walk import walk_to_samples
 
 _WORDS_A_RANK = 4
-_FIELDS_A_TOTAL = 32
+_FIELDS_A_TOTAL = 64
 _LANES = 64
-_AHEAD = 16
+_AHEAD = 32
 
 
 class Tally(NamedTuple):
@@ -58,7 +58,9 @@ def make_tally(table: Table, mark_rows: np.ndarray, wanted: np.ndarray) -> Tally
     partial = np.zeros(len(ranks) * _WORDS_A_RANK, np.uint64)
     totals = np.zeros(count // _FIELDS_A_TOTAL + 1, np.int64)
     tally = Tally(everyone, partial, ranks, empty_fields(count, width), width, totals)
-    _fill(table, chains, tally, np.empty((_LANES, 4), np.int64))
+    rows = np.empty(count, np.int32)
+    _list_rows(table, chains, rows, np.empty((_LANES, 2), np.int64))
+    _fill(chains, rows, tally)
     return tally
 
 
@@ -100,46 +102,50 @@ def _rows_before_marks(table: Table, mark_rows: np.ndarray, rows: np.ndarray) ->
 
 
 @kernel
-def _fill(table: Table, chains: _Chains, tally: Tally, lanes: np.ndarray) -> None:
-    # A row's field is known only once all the partial rows are, so the chains are walked twice.
-    _walk_chains(table, chains, tally, lanes, False)
+def _list_rows(table: Table, chains: _Chains, rows: np.ndarray, lanes: np.ndarray) -> None:
+    """Write out the rows of each chain, one chain after another."""
+    upcoming = active = used = 0
+    while upcoming < len(chains.rows) or active:
+        while upcoming < len(chains.rows) and active < len(lanes):
+            rows[used] = chains.rows[upcoming]
+            lanes[active, 0], lanes[active, 1] = used, used + chains.lengths[upcoming] - 1
+            prefetch_row(table, chains.rows[min(upcoming + _LANES, len(chains.rows) - 1)])
+            active += chains.lengths[upcoming] > 1
+            upcoming, used = upcoming + 1, used + chains.lengths[upcoming]
+        kept = 0
+        for lane in range(active):
+            place, last = lanes[lane, 0] + 1, lanes[lane, 1]
+            row = signed(rows[unsigned(place - 1)])
+            rows[unsigned(place)] = row = step_end(table, row, only_base(table, row))
+            prefetch_row(table, row)
+            lanes[unsigned(kept), 0], lanes[unsigned(kept), 1] = place, last
+            kept += place < last
+        active = kept
+
+
+@kernel
+def _fill(chains: _Chains, rows: np.ndarray, tally: Tally) -> None:
+    last = len(rows) - 1
+    for place in range(len(rows)):
+        prefetch(tally.partial, signed(rows[min(place + _AHEAD, last)] >> 6))
+        set_bit(tally.partial, rows[place])
     count = 0
     for word in range(len(tally.partial)):
         if word % _WORDS_A_RANK == 0:
             tally.ranks[word // _WORDS_A_RANK] = count
         count += popcount(tally.partial[word])
-    _walk_chains(table, chains, tally, lanes, True)
+    for place in range(len(rows)):
+        prefetch(tally.partial, signed(rows[min(place + _AHEAD, last)] >> 6))
+        rows[place] = _rank(tally, signed(rows[place]))
+    place = 0
+    for chain in range(len(chains.rows)):
+        for _ in range(chains.lengths[chain]):
+            prefetch(tally.lacking, rows[min(place + _AHEAD, last)] * tally.width >> 6)
+            write_field(tally.lacking, signed(rows[place]), tally.width, chains.lacking[chain])
+            place += 1
     for block in range(1, len(tally.totals)):
         within = _sum(tally, (block - 1) * _FIELDS_A_TOTAL, block * _FIELDS_A_TOTAL)
         tally.totals[block] = tally.totals[block - 1] + within
-
-
-@inline
-def _walk_chains(
-    table: Table, chains: _Chains, tally: Tally, lanes: np.ndarray, ranked: bool
-) -> None:
-    upcoming = active = 0
-    while upcoming < len(chains.rows) or active:
-        while upcoming < len(chains.rows) and active < len(lanes):
-            lanes[active, 0], lanes[active, 1] = chains.rows[upcoming], chains.lengths[upcoming]
-            lanes[active, 2] = chains.lacking[upcoming]
-            upcoming, active = upcoming + 1, active + 1
-        for lane in range(active if ranked else 0):
-            lanes[lane, 3] = _rank(tally, lanes[lane, 0])
-            prefetch(tally.lacking, lanes[lane, 3] * tally.width >> 6)
-        kept = 0
-        for lane in range(active):
-            row, left, lacking = lanes[lane, 0], lanes[lane, 1] - 1, lanes[lane, 2]
-            if ranked:
-                write_field(tally.lacking, lanes[lane, 3], tally.width, lacking)
-            else:
-                set_bit(tally.partial, row)
-            row = step_end(table, row, only_base(table, row))
-            prefetch_row(table, row)
-            prefetch(tally.partial, row >> 6)
-            lanes[kept, 0], lanes[kept, 1], lanes[kept, 2] = row, left, lacking
-            kept += left > 0
-        active = kept
 
 
 @kernel

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..carriers import word_count
 from ..errors import DamagedIndexError
-from ..shard import CarrierSets, Contigs, Marks, Rows, Shape, Shard, StoredEdits
+from ..shard import CarrierSets, Contigs, Marks, Rows, Shape, Shard, StoredEdits, Totals
 
 PART_OF_ARRAY = {
     "shape": "core",
     "contigs": "core",
     "letters": "core",
     "carrier_sets": "core",
+    "buckets": "core",
     "edit_steps": "gap",
     "edit_sizes": "gap",
     "edit_letters": "gap",
@@ -34,6 +35,7 @@ def encode(shard: Shard) -> dict[str, np.ndarray]:
         "contigs": np.concatenate(shard.contigs).astype(np.uint32),
         "letters": table.letters.view(np.uint8),
         "carrier_sets": np.vstack((shard.sets.everyone, shard.sets.pool)).view(np.uint8).ravel(),
+        "buckets": _narrow(np.diff(shard.totals).ravel()),
         "edit_steps": _steps(edits.starts),
         "edit_sizes": _narrow(np.concatenate((edits.ends - edits.starts, np.diff(edits.offsets)))),
         "edit_letters": edits.letters,
@@ -116,6 +118,12 @@ class StoredShard:
         self._check("sample_gaps", gaps.sum(dtype=np.int64) < shape.rows)
         self._check("samples", len(samples) == 8 * (len(gaps) * shape.sample_width // 64 + 2))
         return Rows(letters.view(np.uint64), gaps, samples.view(np.uint64))
+
+    @property
+    def totals(self) -> Totals:
+        rows, carriers = np.cumsum(np.pad(self._halves("buckets"), ((0, 0), (1, 0))), axis=1)
+        self._check("buckets", rows[-1] == self.shape.rows)
+        return Totals(rows, carriers)
 
     def _halves(self, array: str) -> np.ndarray:
         values = self._read(array)

@@ -11,6 +11,7 @@ from cohorts import Cohort, hit_rows, open_in_memory, random_cohort, scan_rows
 import fmagap
 from fmagap.construct import build_shard
 from fmagap.query import request, searcher
+from fmagap.query.jobs import Count, Scope
 from fmagap.query.loaded import LoadedShard
 from fmagap.store import codec
 from fmagap.units import parse_bytes
@@ -179,7 +180,10 @@ def test_an_array_of_the_wrong_length_never_reaches_a_kernel(array):
     arrays = codec.encode(build_shard(COHORT.alignment()))
     arrays[array] = arrays[array][: len(arrays[array]) // 2]
     with pytest.raises(fmagap.DamagedIndexError, match="shard odd"):
-        LoadedShard(codec.decode(arrays.__getitem__, "odd"), "odd").spell(1, 1, 5)
+        shard = LoadedShard(codec.decode(arrays.__getitem__, "odd"), "odd")
+        shard.spell(1, 1, 5)
+        (search,) = request.searches(["A"], request.Options(True, 0, False), 1)
+        Count(search, Scope(0, shard.table.sets.everyone))(shard)
 
 
 def test_sizes():

@@ -17,7 +17,7 @@ from cohorts import (
 
 from fmagap import DamagedIndexError
 from fmagap.construct import anchors
-from fmagap.query import loaded, search, searcher, stream, walk
+from fmagap.query import buckets, loaded, search, searcher, stream, walk
 
 pytestmark = pytest.mark.bounds
 
@@ -171,6 +171,32 @@ def test_counts_by_walking_equal_counts_by_tally(monkeypatch):
             monkeypatch.setattr(loaded, "_ROWS_A_WALK", rows_a_walk)
             with open_somehow(monkeypatch, cohort, seed) as index:
                 assert index.count(patterns).tolist() == expected, seed
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_wide_ranges_are_counted_from_stored_totals(monkeypatch, seed):
+    cohort = random_cohort(seed, length=15_000, haplotypes=3)
+    patterns = ["A", "C", "G", "T", "AC", "CA"]
+    monkeypatch.setattr(loaded, "_ROWS_A_WALK", 0)
+    monkeypatch.setattr(buckets, "WIDE", 2)
+    texts = [bases for bases, _ in cohort.spelled.values()]
+    with open_somehow(monkeypatch, cohort, seed) as index:
+        assert index.count(patterns, False).tolist() == [
+            sum(bases.count(pattern) for bases in texts) for pattern in patterns
+        ]
+
+
+def test_one_letter_is_counted_with_few_walks(monkeypatch):
+    reference = "".join(random.Random(0).choices("ACGT", k=200_000))
+    cohort = Cohort([reference], [[[]], [[(p, p + 2, "A") for p in range(0, 200_000, 90)]]])
+    walked = []
+    walk_to_samples = walk.walk_to_samples
+    monkeypatch.setattr(
+        walk, "walk_to_samples", lambda t, rows: walked.extend(rows) or walk_to_samples(t, rows)
+    )
+    with open_in_memory(monkeypatch, cohort) as index:
+        assert index.count("A", False)[0] == sum(b.count("A") for b, _ in cohort.spelled.values())
+    assert 0 < len(walked) < 3000
 
 
 @pytest.mark.parametrize("max_hits", [None, 0, 1, 7])
