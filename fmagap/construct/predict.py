@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..alignment import Alignment
-from ..alphabet import A, N
+from ..alphabet import N
 from ..bits import unsigned
 from ..carriers import word_count
 from ..jit import kernel
@@ -60,14 +60,20 @@ def _estimate_anchors(text: np.ndarray, stretches: Stretches) -> np.ndarray:
 
 @kernel
 def _sample_kmers(text: np.ndarray, k: int, keys: np.ndarray) -> int:
-    """List the chosen k-mers as a hash, then a start."""
-    kmer = bases = count = 0
-    for position in range(len(text)):
-        bases = bases + 1 if A <= text[position] < N else 0
-        kmer = (kmer << 2 | text[position] & 3) & ((1 << 2 * k) - 1)
-        mixed = unsigned(kmer + 1) * _MIXER
+    """List the chosen k-mers as a hash, then a start.
+
+    All those at the edge of a run of N are chosen, or an anchor could seem to span the whole run.
+    """
+    kmer = count = 0
+    last_n = last_base = -k
+    for position in range(1, len(text) - 1):
+        letter = text[unsigned(position)]
+        last_n, last_base = (position, last_base) if letter == N else (last_n, position)
+        kmer = (kmer << 3 | letter) & ((1 << 3 * k) - 1)
+        mixed = unsigned(kmer) * _MIXER
         digest = (mixed ^ mixed >> unsigned(29)) * _MIXER >> unsigned(_POSITION_BITS)
         key = digest << unsigned(_POSITION_BITS) | unsigned(max(position + 1 - k, 0))
         keys[min(count, len(keys) - 1)] = key
-        count += (bases >= k) & (mixed < _CHOSEN_BELOW)
+        chosen = (mixed < _CHOSEN_BELOW) | (position - last_n < k)
+        count += chosen & (position - last_base < k) & (position >= k)
     return count

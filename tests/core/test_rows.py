@@ -124,6 +124,15 @@ def test_a_long_deletion_adds_a_few_rows():
     assert build_shard(with_deletion, skip_length=10**6).rows > 5 * plain
 
 
+def test_a_run_of_n_before_a_variant_does_not_inflate_the_prediction():
+    reference = random_bases(500) + "N" * 50_000 + random_bases(500, seed=1)
+    for gap in range(8, 30):
+        place = 50_500 + gap
+        edits = [[[(place, place + 1, "G" * length)]] for length in range(2, 12)]
+        alignment = Cohort([reference], [[[]], *edits]).alignment()
+        assert build_shard(alignment).rows <= predict_rows(alignment) < 52_000
+
+
 @pytest.mark.bounds
 @pytest.mark.parametrize(("copies", "spacing"), [(1, 200), (1, 4), (2, 200)])
 def test_predicted_rows_err_high_but_not_by_much(copies, spacing):
