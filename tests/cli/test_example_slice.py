@@ -5,6 +5,7 @@ import random
 import subprocess
 from collections import Counter
 
+import numpy as np
 import pysam
 import pytest
 from shell import (
@@ -21,6 +22,8 @@ from shell import (
     tool,
     write_fasta,
 )
+
+import fmagap
 
 SOME_SAMPLES = ["REF", "HG00096", "HG00102", "HG00107"]
 
@@ -50,6 +53,38 @@ def test_every_haplotype_equals_bcftools_consensus(example_index, consensus, tmp
         same = record.sequence == "N" * MASKED + bases
         assert record.name == name and same, name
     fasta.unlink()
+
+
+def kmer_codes(bases):
+    """Each 32-mer as one integer."""
+    codes = np.frombuffer(bases.encode(), np.uint8).astype(np.uint64) >> 1 & 3
+    for width in (1, 2, 4, 8, 16):
+        codes = codes[:-width] << 2 * width | codes[width:]
+    return codes
+
+
+def test_a_window_over_every_edit_has_the_hits_of_a_scan(example_index, consensus):
+    texts, windows, shifts = list(consensus.values()), set(), np.zeros(len(consensus), int)
+    for record in pysam.VariantFile(CALLS):
+        starts = (record.start - MASKED + shifts - 15).clip(0, [len(t) - 32 for t in texts])
+        own = {text[start : start + 32] for text, start in zip(texts, starts, strict=True)}
+        alleles = [0, *(allele for call in record.samples.values() for allele in call["GT"])]
+        shifts += np.array([len(allele) - len(record.ref) for allele in record.alleles])[alleles]
+        windows |= own
+    patterns = sorted(windows, key=lambda window: kmer_codes(window)[0])
+    wanted = np.concatenate(list(map(kmer_codes, patterns)))
+    expected = []
+    for haplotype, text in enumerate(texts):
+        codes = kmer_codes(text)
+        starts = np.flatnonzero(np.isin(codes & 0xFFFFF, wanted & 0xFFFFF, kind="table"))
+        starts = starts[np.isin(codes[starts], wanted)]
+        numbers = np.searchsorted(wanted, codes[starts])
+        expected.append(numbers << 40 | haplotype << 24 | starts + MASKED)
+    with fmagap.open(example_index) as index:
+        hits = index.locate(patterns, both_strands=False)
+    found = hits.pattern << 40 | hits.haplotype_id.astype(np.int64) << 24 | hits.start
+    assert len(patterns) > 1000
+    np.testing.assert_array_equal(np.sort(found), np.sort(np.concatenate(expected)))
 
 
 @pytest.mark.parametrize("mismatches", [0, 1, 3])
