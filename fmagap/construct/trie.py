@@ -119,8 +119,9 @@ def _walk(work: _Work, firsts: np.ndarray) -> None:
 def _mark_shared(work: _Work, start: int, end: int, present: int) -> None:
     text = work.reference.text
     plain = present == EVERYONE and start > 0
-    for position in range(start - 1, end if plain else 0):  # a loop that vectorises
-        plain &= bool(np.uint8(text[unsigned(position)] - A) < N - A)
+    if plain:
+        for position in range(start - 1, end):  # a loop that vectorises
+            plain &= bool(np.uint8(text[unsigned(position)] - A) < N - A)
     lacking = set_size(work.pool, EVERYONE) - set_size(work.pool, present)
     for position in range(start, start if plain else end):
         if lacking:
