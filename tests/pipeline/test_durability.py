@@ -215,6 +215,7 @@ def test_every_file_damaged_in_turn(inputs, index, client):
             (damage,) = verify(index).damage
             assert culprit in damage
             with pytest.raises(DamagedIndexError, match=culprit), fmagap.open(index) as opened:
+                opened.count("A")
                 opened.locate("ACG")
                 opened.extract("person000#1#c0")
                 opened.extract("person005#1#c0")
