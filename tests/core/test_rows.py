@@ -116,6 +116,16 @@ def random_bases(length, seed=0):
     return "".join(np.random.default_rng(seed).choice(list("ACGT"), length))
 
 
+@pytest.mark.bounds
+@pytest.mark.parametrize(("unit", "copies"), [(60, 2), (25, 6), (7, 30), (1, 150)])
+def test_rows_in_tandem_repeats_equal_the_twin(unit, copies):
+    reference = random_bases(20, seed=2) + random_bases(unit) * copies + random_bases(20, seed=3)
+    longer = [[(30, 30, reference[30 : 30 + unit] * (more * 40 // unit + 1))] for more in (1, 3)]
+    alignment = snp_cohort(reference, 37, 8, longer).alignment()
+    twin = Twin(alignment, 10**6)
+    assert rows_of(loaded(alignment, skip_length=10**6), twin) == twin.rows
+
+
 def test_a_long_deletion_adds_a_few_rows():
     reference = random_bases(20_000)
     plain = build_shard(snp_cohort(reference, 100, 30).alignment()).rows
