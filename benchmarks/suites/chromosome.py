@@ -1,6 +1,7 @@
 """Building and searching one chromosome of 100 people, from Python and from the shell."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -15,7 +16,7 @@ from ..results import Result, Table
 from ..session import MB, Built, Session, command, require
 
 PATTERNS, LENGTH = 1_000_000, 32
-STARTS = 5
+STARTS, TURNS = 5, 10
 
 
 def run(session: Session, result: Result) -> None:
@@ -49,17 +50,14 @@ def _builds(session: Session, result: Result) -> Built:
 
 
 def _threads(result: Result, table: Table, built: Built, patterns: list[str]) -> None:
-    def seconds(threads: int, verb: str, some: list[str]) -> float:
-        with built.open(threads) as index:
-            search = getattr(index, verb)
-            search(some[:100])
-            time = best_time(lambda: search(some))
-        table.add(f"`{verb}` of {len(some):,} patterns, `threads={threads}`", time)
-        return time
-
     for verb, some in (("count", patterns), ("locate", patterns[: len(patterns) // 50])):
-        speed = seconds(1, verb, some) / seconds(2, verb, some)
-        result.at_least(1.7, f"`{verb}`: speed of two threads over one", speed)
+        with built.open(1) as one, built.open(2) as two:
+            searches = [partial(getattr(index, verb), some) for index in (one, two)]
+            # In turns, so that a slow spell of the machine falls on both.
+            times = np.min([[best_time(s, 1) for s in searches] for _ in range(TURNS)], axis=0)
+        for threads, seconds in enumerate(times.tolist(), 1):
+            table.add(f"`{verb}` of {len(some):,} patterns, `threads={threads}`", seconds)
+        result.at_least(1.7, f"`{verb}`: speed of two threads over one", float(times[0] / times[1]))
 
 
 def _shell(result: Result, table: Table, built: Built, patterns: list[str], work: Path) -> None:

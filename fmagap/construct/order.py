@@ -10,6 +10,7 @@ from .trie import Nodes
 
 # A place is in no group, a group's first before or after its sort begins, or a later member.
 _ALONE, _WAITING, _BEGUN, _TIED = range(4)
+_MOST_PASSES = 16  # together, still far cheaper than doubling over the same nodes
 
 
 class _Sorted(NamedTuple):
@@ -61,14 +62,12 @@ def _sort_by_rank(nodes: Nodes) -> tuple[_Sorted, int]:
 
 
 def _sort_by_parents(nodes: Nodes, ordered: _Sorted, largest_group: int) -> None:
-    """A pass looks through one more copy of a tandem repeat. Stop when that settles few ties."""
+    """A pass looks through one more copy of a tandem repeat, so the first may settle few ties."""
     count = len(nodes.ranks)
     stack, spare = np.empty((count // 2, 2), np.int32), np.empty(largest_group, np.int64)
-    tied = int(np.count_nonzero(ordered.ties))
-    while tied:
+    for _ in range(_MOST_PASSES):
         _sort_groups(nodes, ordered, stack, spare)
-        before, tied = tied, int(np.count_nonzero(ordered.ties))
-        if tied < count // 64 or before - tied < max(before // 20, 1):
+        if np.count_nonzero(ordered.ties) <= count // 64:
             break
         ordered.ties[ordered.ties == _BEGUN] = _WAITING
 
