@@ -41,6 +41,7 @@ class Assembly:
         self._groups = range(len(job.groups))
         self._texts = [text_length(job.contigs_of(group)) for group in self._groups]
         self._known: dict[Key, Outcome] = {}
+        self._largest_memory = 0
         while crowded := [r for r in self.recipes if self._haplotypes(r) > MAX_SHARD_HAPLOTYPES]:
             self._split(dict.fromkeys(crowded, 2))
 
@@ -72,6 +73,7 @@ class Assembly:
         while True:
             self.plan()
             keys = self._keys()
+            self._largest_memory = max((self._known[key].size.memory for key in keys), default=0)
             tasks = [self._make_task(key) for key in keys if not self._known[key].record]
             if not tasks:
                 return
@@ -104,9 +106,13 @@ class Assembly:
 
     def _run(self, tasks: list[Task], total: int) -> None:
         doomed: set[Recipe] = set()  # batches that will be split
-        results = self._scheduler.run(tasks, lambda task: task.key[1] not in doomed)
-        for key, outcome in tracked("building", self._progress, total, results, total - len(tasks)):
+
+        def with_more_memory(key: Key, outcome: Outcome) -> Task | None:
             self._known[key] = outcome
+            return None if outcome.record or self._too_large(key) else self._make_task(key)
+
+        results = self._scheduler.run(tasks, lambda t: t.key[1] not in doomed, with_more_memory)
+        for key, _ in tracked("building", self._progress, total, results, total - len(tasks)):
             if self._too_large(key):
                 doomed.add(key[1])
 
@@ -155,12 +161,14 @@ class Assembly:
 
     def _make_task(self, key: Key) -> Task:
         known = self._known[key]
-        size, least = known.size, 0
+        size, share = known.size, self._scheduler.fair_share
         if self.job.stored:
-            source, least = self.job.stored_shard(*key), self._scheduler.fair_share
+            source = self.job.stored_shard(*key)
             size = replace(size, rows=max(size.rows, source.rows))
             size = replace(size, edits=max(size.edits, source.edits))
-        memory = max(size.with_margin().memory, least)  # a second try would cost time
+        # A second try would cost time, so spare memory is given out unless another shard needs it.
+        least = share if self.job.stored or self._largest_memory <= share else 0
+        memory = max(size.with_margin().memory, least)
         memory = min(memory, self._scheduler.memory)
         call = partial(make_shard, self._ticket, *key, known, memory)
         return self._task("building", key, call, memory, known.size.work)

@@ -79,9 +79,15 @@ class Scheduler:
         return min((w.memory // w.threads for w in self.workers.values()), default=0)
 
     def run(
-        self, tasks: Iterable[Task], wanted: Callable[[Task], bool] = lambda task: True
+        self,
+        tasks: Iterable[Task],
+        wanted: Callable[[Task], bool] = lambda task: True,
+        second_try: Callable[[Any, Any], Task | None] = lambda key, result: None,
     ) -> Iterator[tuple[Any, Any]]:
-        """Yield each task's key and result as it ends. Only `wanted` tasks start."""
+        """Yield each task's key and result as it ends. Only `wanted` tasks start.
+
+        If `second_try` gives a task for a result, that task is next, in place of the result.
+        """
         waiting = sorted(tasks, key=lambda task: -task.weight)
         running: dict[Future, tuple[Task, str]] = {}
         ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
@@ -99,6 +105,8 @@ class Scheduler:
                         waiting.insert(0, task)
                     elif isinstance(result, FmagapError):
                         raise result
+                    elif again := second_try(task.key, result):
+                        waiting.insert(0, again)
                     else:
                         yield task.key, result
         finally:

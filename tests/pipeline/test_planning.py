@@ -85,6 +85,17 @@ def test_no_more_tasks_run_at_once_than_fit():
     assert max(sum(events[:end]) for end in range(len(events))) == 10
 
 
+def test_a_second_try_starts_before_the_tasks_that_wait():
+    def second_try(key, result):
+        return Task(key, partial(occupy, 7), "") if result == 9 else None
+
+    EVENTS.clear()
+    tasks = [Task(n, partial(occupy, size), "", weight=size) for n, size in enumerate([2, 9, 1])]
+    with local_client(1) as client:
+        results = list(Scheduler(client, Settings(), None).run(tasks, second_try=second_try))
+    assert results == [(1, 7), (0, 2), (2, 1)]
+
+
 MEETING = threading.Barrier(2)
 
 
