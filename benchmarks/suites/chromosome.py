@@ -6,8 +6,8 @@ from pathlib import Path
 from time import perf_counter
 
 import numpy as np
-from pydivsufsort import divsufsort
 
+from fmagap.construct.reference import sort_suffixes
 from fmagap.patterns import Patterns
 
 from .. import measure, truth
@@ -32,14 +32,14 @@ def _builds(session: Session, result: Result) -> Built:
     inputs, start_up = session.inputs, session.start_up
     tenth, whole = session.build(inputs.chromosome(part=10)), session.build(inputs.chromosome())
     bases = inputs.chromosome_bases.copy()  # it must be writable
-    sort = best_time(lambda: divsufsort(bases), repeats=1)
+    sort = best_time(lambda: sort_suffixes(bases))
 
     header = ("Reference", "Bases", "Rows", "Seconds", "Peak memory (MB)", "On disk (MB)")
     table = result.table("Builds, one worker", *header)
     for name, built in (("Start-up alone", start_up), ("A tenth", tenth), ("Whole", whole)):
         sizes = (built.peak_bytes / MB, built.bytes / MB)
         table.add(name, built.bases, built.rows, built.seconds, *sizes)
-    table.add("Whole, pydivsufsort alone", len(bases), None, sort, None, None)
+    table.add("Whole, pydivsufsort alone, one thread", len(bases), None, sort, None, None)
 
     memory = (whole.peak_bytes - start_up.peak_bytes) / whole.bases
     result.at_most(4, "Build: time over pydivsufsort's", whole.seconds / sort)

@@ -21,11 +21,19 @@ class Reference(NamedTuple):
 
 def rank_suffixes(text: np.ndarray) -> np.ndarray:
     """The inverse suffix array."""
-    from pydivsufsort import divsufsort
-
     ranks = np.empty(len(text), np.int32)
-    _invert(np.asarray(divsufsort(text), np.int32), ranks)
+    _invert(sort_suffixes(text), ranks)
     return ranks
+
+
+def sort_suffixes(text: np.ndarray) -> np.ndarray:
+    """The suffix array, on the calling thread alone: else every task would take every core."""
+    from pydivsufsort import divsufsort
+    from pydivsufsort.dll import libdivsufsort
+
+    if hasattr(libdivsufsort, "omp_set_num_threads"):  # not every build has OpenMP
+        libdivsufsort.omp_set_num_threads(1)
+    return np.asarray(divsufsort(text), np.int32)
 
 
 def index_reference(text: np.ndarray, ranks: np.ndarray) -> Reference:

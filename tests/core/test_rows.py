@@ -1,6 +1,9 @@
 """Construction, row for row against the naive twin and the paper's figures."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
+import psutil
 import pytest
 from cohorts import Cohort, loaded, random_cohort, stored
 from twin import Twin, rows_of
@@ -124,6 +127,16 @@ def test_rows_in_tandem_repeats_equal_the_twin(unit, copies):
     alignment = snp_cohort(reference, 37, 8, longer).alignment()
     twin = Twin(alignment, 10**6)
     assert rows_of(loaded(alignment, skip_length=10**6), twin) == twin.rows
+
+
+def test_sorting_suffixes_starts_no_threads():
+    def started():
+        before = {thread.id for thread in psutil.Process().threads()}
+        rank_suffixes(np.random.default_rng(0).integers(2, 6, 100_000, np.uint8))
+        return {thread.id for thread in psutil.Process().threads()} - before
+
+    with ThreadPoolExecutor(1) as fresh:  # OpenMP keeps a team for each thread that has used it
+        assert not fresh.submit(started).result()
 
 
 def test_a_long_deletion_adds_a_few_rows():
