@@ -17,6 +17,7 @@ from .measure import Run, run
 from .peers import Peer
 
 MB, GB = 1e6, 1e9
+SAMPLE_RATE = 32
 
 P = TypeVar("P", bound=Peer)
 
@@ -70,7 +71,7 @@ class Session:
         name = "-".join((cohort.reference.stem, cohort.vcf.name.partition(".")[0]))
         return cohort.vcf.parent / "indexes" / "-".join((name, *map(str, options)))
 
-    def build(self, cohort: Cohort, workers: int = 1, sample_rate: int = 32) -> Built:
+    def build(self, cohort: Cohort, workers: int = 1, sample_rate: int = SAMPLE_RATE) -> Built:
         """The whole `fmagap build` command, run once in a session however many suites ask."""
         path = self.index_path(cohort, workers, sample_rate)
         if path not in self._built:
@@ -79,6 +80,14 @@ class Session:
             options = ("--workers", workers, "--sample-rate", sample_rate)
             done = command("build", *cohort, "-o", path, *options)
             self._built[path] = Built(path, done.seconds, done.peak_bytes)
+        return self._built[path]
+
+    def build_again(self, cohort: Cohort) -> Built:
+        """One more run of `build`. The quickest so far is kept."""
+        path = self.index_path(cohort, 1, SAMPLE_RATE)
+        earlier = self._built.pop(path, None)
+        latest = self.build(cohort)
+        self._built[path] = earlier if earlier and earlier.seconds < latest.seconds else latest
         return self._built[path]
 
     def add(self, index: Path, vcf: Path, *options: object, workers: int = 1) -> Built:

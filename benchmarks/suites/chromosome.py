@@ -30,9 +30,10 @@ def run(session: Session, result: Result) -> None:
 
 def _builds(session: Session, result: Result) -> Built:
     inputs, start_up = session.inputs, session.start_up
-    tenth, whole = session.build(inputs.chromosome(part=10)), session.build(inputs.chromosome())
-    bases = inputs.chromosome_bases.copy()  # it must be writable
-    sort = best_time(lambda: sort_suffixes(bases))
+    bases, sort = inputs.chromosome_bases.copy(), float("inf")  # it must be writable
+    for _ in range(measure.REPEATS):
+        tenth, whole = (session.build_again(inputs.chromosome(part=part)) for part in (10, 1))
+        sort = min(sort, best_time(lambda: sort_suffixes(bases), 1))
 
     header = ("Reference", "Bases", "Rows", "Seconds", "Peak memory (MB)", "On disk (MB)")
     table = result.table("Builds, one worker", *header)

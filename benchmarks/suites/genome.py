@@ -14,11 +14,10 @@ from ..files import BenchmarkError, Cohort
 from ..inputs import PEOPLE
 from ..measure import best_time
 from ..results import Result, Table
-from ..session import GB, Built, Session, command, require
+from ..session import GB, SAMPLE_RATE, Built, Session, command, require
 from .guides import MISMATCHES, cut_guides
 
 WORKERS = os.cpu_count() or 1
-SAMPLE_RATE = 32
 
 # The longest contig, and three that start beyond 2^31 in the genome.
 CHECKED = (("P0000", 1, "1"), ("P0033", 2, "17"), ("P0066", 1, "X"), ("P0099", 2, "Y"))

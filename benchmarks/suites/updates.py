@@ -11,6 +11,7 @@ from fmagap_pipeline.settings import Settings
 
 from .. import timings, truth
 from ..files import Cohort
+from ..measure import REPEATS
 from ..results import Result
 from ..session import MB, Built, Session, require
 
@@ -76,22 +77,25 @@ def _one_person(session: Session, result: Result) -> None:
         table.add(name, built.seconds, built.peak_bytes / MB)
         return built.seconds
 
-    def add_one(to: Built, people: int, remark: str = "") -> float:
+    def add_one(to: Built, people: int) -> Built:
         added = session.add(to.path, chromosome(range(people, people + 1)).vcf)
         require(len(added.info["samples"]) == people + 1, "the new person is not in the index")
-        return timed(f"Add one to {people:,}{remark}", added)
+        return added
 
     def copy(built: Built) -> Built:
         return replace(built, path=session.copy(built.path, "added"))
 
-    hundred = session.build(chromosome())
+    additions = []
+    for _ in range(REPEATS):  # in turns, so that a slow spell of the machine falls on both
+        hundred = session.build_again(chromosome())
+        additions.append(add_one(copy(hundred), 100))
     fresh = timed("Build 100 people", hundred)
-    share = add_one(copy(hundred), 100) / fresh
+    share = timed("Add one to 100", min(additions, key=lambda added: added.seconds)) / fresh
     result.at_most(1, "Add one to 100: time over a fresh build's", share)
     result.at_most(0.5, "The same, against the aim", share)
 
     one_batch = timed(f"Build one batch of {batch}", session.build(chromosome(range(batch))))
     large = copy(session.build(chromosome(range(LARGE - 1)), workers=os.cpu_count() or 1))
-    for people, remark in ((LARGE - 1, " (the fullest open batch)"), (LARGE, " (a new batch)")):
-        share = add_one(large, people, remark) / one_batch
+    for people, remark in ((LARGE - 1, "the fullest open batch"), (LARGE, "a new batch")):
+        share = timed(f"Add one to {people:,} ({remark})", add_one(large, people)) / one_batch
         result.at_most(1, f"Add one to {people:,}: time over one batch's", share)

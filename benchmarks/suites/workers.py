@@ -3,7 +3,7 @@
 from ..results import Result
 from ..session import MB, Session
 
-PART = 16  # of the human genome's length
+PART = 4  # of the human genome's length
 
 
 def run(session: Session, result: Result) -> None:
