@@ -20,6 +20,7 @@ from .stream import Quota, SiteStream
 
 PATTERNS_A_CHUNK = 2**14
 _FEWEST_A_CHUNK = 2**9
+_SHARES_A_THREAD = 4  # so that the threads finish at about the same time
 HITS_A_PIECE = 2**18
 _CELLS_A_CHUNK = 2**22
 _RELOAD_SCALE = 32  # larger chunks, when each has to load the shards again
@@ -117,8 +118,8 @@ class Searcher:
 
     def _searches(self, query: Query, most: int = PATTERNS_A_CHUNK) -> Iterator[Search]:
         scale = _RELOAD_SCALE if self.reloads else 1
-        # Even a small call gives each thread a couple of chunks.
-        share = -(-len(query.patterns) // (2 * self.threads)) if self.threads > 1 else most
+        shares = _SHARES_A_THREAD * self.threads
+        share = -(-len(query.patterns) // shares) if self.threads > 1 else most
         most = min(most, max(share, _FEWEST_A_CHUNK))
         return searches(query.patterns, query.options, most * scale, scale)
 
@@ -188,7 +189,13 @@ class Searcher:
             for target, source in zip(own, whole, strict=True):
                 target[:] = source[np.arange(len(limits)) < limits]
 
-        for _ in ordered_map(write, range(len(pieces)), threads):
+        def write_all(places: np.ndarray) -> None:
+            for place in places.tolist():
+                write(place)
+
+        # Threads write far apart: two that meet on a fresh huge page would both clear one.
+        shares = min(len(pieces), _SHARES_A_THREAD * threads)
+        for _ in ordered_map(write_all, np.array_split(np.arange(len(pieces)), shares), threads):
             pass
         counts, lengths, truncated = (
             np.concatenate([getattr(piece, name) for piece in pieces])
