@@ -82,11 +82,11 @@ class Session:
             self._built[path] = Built(path, done.seconds, done.peak_bytes)
         return self._built[path]
 
-    def build_again(self, cohort: Cohort) -> Built:
+    def build_again(self, cohort: Cohort, workers: int = 1) -> Built:
         """One more run of `build`. The quickest so far is kept."""
-        path = self.index_path(cohort, 1, SAMPLE_RATE)
+        path = self.index_path(cohort, workers, SAMPLE_RATE)
         earlier = self._built.pop(path, None)
-        latest = self.build(cohort)
+        latest = self.build(cohort, workers)
         self._built[path] = earlier if earlier and earlier.seconds < latest.seconds else latest
         return self._built[path]
 

@@ -10,7 +10,7 @@ import psutil
 
 from fmagap.query.index import Index
 
-from .. import timings, truth
+from .. import measure, timings, truth
 from ..peers import RLCSA, MoveR, Peer, Ropebwt3
 from ..results import Result, ratio
 from ..session import MB, Built, Session
@@ -47,8 +47,13 @@ def run(session: Session, result: Result) -> None:
     built, known = session.build(session.inputs.main), _peers(session)
     peers = [peer for peer in known.values() if peer]
     with built.open() as index:
-        times = [_time(session, index, peers, query) for query in QUERIES]
+        # In rounds, so that a slow spell of the machine does not cover all of one index's runs.
+        rounds = [
+            [_time(session, index, peers, query) for query in QUERIES]
+            for _ in range(measure.REPEATS)
+        ]
         loaded = index.loaded_bytes
+    times = [_best(turns) for turns in zip(*rounds, strict=True)]
     table = result.table("Queries", "Index", *(query.title for query in QUERIES))
     for name in (OURS, ALL_COLUMNS, *(peer.name for peer in peers)):
         table.add(name, *(time.get(name) for time in times))
@@ -95,6 +100,10 @@ def _time(session: Session, index: Index, peers: Sequence[Peer], query: Query) -
     for name, answer in given.items():
         timings.check_equal(ours, answer, name)
     return {name: answer.seconds / unit for name, answer in given.items()}
+
+
+def _best(turns: Sequence[dict[str, float]]) -> dict[str, float]:
+    return {name: min(turn[name] for turn in turns) for name in turns[0]}
 
 
 def _judge(result: Result, query: Query, time: dict[str, float]) -> None:

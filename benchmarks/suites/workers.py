@@ -1,5 +1,6 @@
 """Two workers against one, on a genome of 24 contigs."""
 
+from .. import measure
 from ..results import Result
 from ..session import MB, Session
 
@@ -8,7 +9,8 @@ PART = 4  # of the human genome's length
 
 def run(session: Session, result: Result) -> None:
     cohort = session.inputs.genome(part=PART)
-    one, two = (session.build(cohort, workers) for workers in (1, 2))
+    for _ in range(measure.REPEATS):
+        one, two = (session.build_again(cohort, workers) for workers in (1, 2))
     header = ("Workers", "Bases", "Shards", "Seconds", "Peak memory (MB)")
     table = result.table("24 contigs, 100 people", *header)
     for workers, built in enumerate((one, two), 1):
